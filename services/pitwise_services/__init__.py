@@ -1,0 +1,1 @@
+"""The Pitwise services and the `pitwise` command. Nothing here is public Python API."""

@@ -1,0 +1,1 @@
+"""Pitwise: open-pit mine planning with proven bounds."""

@@ -1,0 +1,130 @@
+"""The one scheduling problem that every open-pit feature adds data to.
+
+A *unit* is dug together. Its *parcels* are routed one by one, each over *routes* (a parcel and a
+destination). A route adds to *attributes*, such as tonnes milled or revenue. With y[r, t] the share
+of route r's parcel sent over it in period t, and total[a, t] = sum_r use[r, a] * y[r, t]:
+
+    maximise    sum worth[a, t] * total[a, t] + columns.worth @ z + constant
+    subject to  rows.lower <= rows.on_totals @ total.ravel() + rows.on_columns @ z <= rows.upper
+                the routes of a parcel add up, in each period, to the share of its unit dug then
+                arcs and windows
+
+Periods count from 0 here. The period `periods` stands for "never".
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pitwise._arrays import BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """A matrix in compressed rows, as plain arrays that kernels and artifacts take."""
+
+    start: IntArray  # int64
+    index: IntArray  # int32
+    value: FloatArray
+    width: int
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Sparse":
+        """From a dense array or any scipy matrix."""
+        csr = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+        csr.sum_duplicates()
+        csr.eliminate_zeros()
+        return cls(csr.indptr.astype(np.int64), csr.indices.astype(np.int32), csr.data, csr.shape[1])
+
+    def csr(self) -> Any:
+        return sparse.csr_array((self.value, self.index, self.start), shape=(len(self.start) - 1, self.width))
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """Unit u needs each of needs[start[u]:start[u + 1]] dug at least `lag` periods before. No cycles."""
+
+    start: IntArray  # int64
+    needs: IntArray  # int32
+    lag: IntArray  # int8, one per arc
+
+    @classmethod
+    def from_pairs(cls, units: int, unit: Any, needs: Any, lag: Any = 0) -> "Arcs":
+        unit = np.asarray(unit, np.int64)
+        order = np.argsort(unit, kind="stable")
+        start = np.concatenate([[0], np.cumsum(np.bincount(unit, minlength=units))]).astype(np.int64)
+        lags = np.broadcast_to(np.asarray(lag, np.int8), unit.shape)
+        return cls(start, np.asarray(needs, np.int32)[order], lags[order])
+
+    @property
+    def units(self) -> int:
+        return len(self.start) - 1
+
+    @property
+    def tails(self) -> IntArray:
+        """For each arc, the unit that needs the other."""
+        return np.repeat(np.arange(self.units, dtype=np.int32), np.diff(self.start))
+
+    def reversed(self) -> "Arcs":
+        """For each unit, those that need it."""
+        return Arcs.from_pairs(self.units, self.needs, self.tails, self.lag)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Limits on attribute totals. A soft limit is a row with a priced slack column."""
+
+    name: list[str]  # The user's limit, such as "destinations.mill.max"; its periods share one name.
+    period: IntArray  # The period that the row is reported under, or -1.
+    lower: FloatArray  # -inf where there is no floor.
+    upper: FloatArray
+    on_totals: Sparse  # Entry a * periods + t multiplies total[a, t].
+    on_columns: Sparse
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Variables that appear only in rows. Both bounds are finite, or no bound on NPV would be."""
+
+    name: list[str]
+    period: IntArray
+    worth: FloatArray  # Discounted money per unit; a cost is negative.
+    lower: FloatArray
+    upper: FloatArray
+    integer: BoolArray
+
+
+@dataclass(frozen=True)
+class Problem:
+    periods: int
+    arcs: Arcs
+    earliest: IntArray  # int32 per unit; `periods` means that it is never dug.
+    latest: IntArray  # int32 per unit; `periods` means that it may stay in the ground.
+    parcel_start: IntArray  # int64; unit u owns parcels parcel_start[u]:parcel_start[u + 1], maybe none.
+    parcel_block: IntArray  # The block model's row behind each parcel.
+    route_start: IntArray  # int64; parcel p owns routes route_start[p]:route_start[p + 1], at least one.
+    route_destination: IntArray  # int32
+    use: Sparse  # Routes x attributes.
+    worth: FloatArray  # Attributes x periods: discounted money per unit of the attribute.
+    rows: Rows
+    columns: Columns
+    constant: float = 0.0  # Discounted money that no decision changes, such as capital.
+    cell: IntArray | None = None  # Units x 3: grid position (z upward), where known. It only guides search.
+    # Set where a unit may be spread over periods: per arc, whether the needed unit must be finished
+    # before the other starts (else only kept as far advanced). None: each unit is dug whole in one period.
+    strict: BoolArray | None = None
+    assumes: tuple[str, ...] = ()  # Restrictions beyond the study, under which alone a bound holds.
+
+    @property
+    def units(self) -> int:
+        return self.arcs.units
+
+    @property
+    def parcel_unit(self) -> IntArray:
+        return np.repeat(np.arange(self.units, dtype=np.int32), np.diff(self.parcel_start))
+
+    @property
+    def route_parcel(self) -> IntArray:
+        return np.repeat(np.arange(len(self.route_start) - 1, dtype=np.int32), np.diff(self.route_start))
