@@ -1,0 +1,269 @@
+"""A study as resolved: defaults filled in, units converted, periods spelt out.
+
+This is the one statement of what each quantity means. Periods count from 0 here, though from 1 in the
+file. Money is in the study's currency. For a block b sent whole to destination d in period t:
+
+    kept  = 1 - ore_loss   if d.processes, else 1
+    added = 1 + dilution   if d.processes, else 1
+    feed  = tonnes * kept * added                     tonnes that d receives
+    metal = tonnes * kept * grade * product.content   fed, per product, in `product.sold_by`
+    revenue = sum over d.recovery of
+              metal * recovery * payable * (price[t] - selling_cost[t]) * (1 - royalty)
+    cash  = revenue + d.value - feed * d.cost - tonnes * mining.cost
+
+    NPV = sum over t of horizon.discount_factors[t] * (cash of blocks - fixed_cost[t] - capital[t])
+
+A share of a block gives that share of each. Fixed cost and capital are paid in every period of the
+horizon, whatever is mined. A block that no destination admits cannot be mined.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+PerPeriod: TypeAlias = tuple[float, ...]  # One value for each period of the horizon.
+
+
+@dataclass(frozen=True)
+class SlopeProfile:
+    """Degrees from horizontal, by azimuth (clockwise from true north, ascending, in [0, 360)).
+
+    The azimuth is the direction from a block to the wall above it. Between azimuths the angle is
+    interpolated linearly, wrapping at 360. The same angle all round is one entry.
+    """
+
+    azimuths: tuple[float, ...]
+    angles: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class ByCategory:
+    column: str
+    cases: dict[str, "Rule"]
+    other: "Rule | None" = None
+
+
+Rule: TypeAlias = float | str | ByCategory | SlopeProfile  # A string is a column or an expression.
+
+
+@dataclass(frozen=True)
+class PerBlock:
+    """A number or a condition for each block. Read it with `evaluate` or `holds`."""
+
+    key: str  # Such as "mining.cost".
+    rule: Rule
+    lowest: float = -math.inf  # `evaluate` refuses values outside this range.
+    highest: float = math.inf
+    place: str = ""  # The file and line that set it.
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Money per tonne: evaluate(per_block) * per_period[t]. One of the two is all ones."""
+
+    per_block: PerBlock
+    per_period: PerPeriod
+
+
+@dataclass(frozen=True)
+class Range:
+    """A floor and a ceiling in each period; None if not stated. A period with none holds -inf or inf."""
+
+    min: PerPeriod | None = None
+    max: PerPeriod | None = None
+
+
+@dataclass(frozen=True)
+class Distance:
+    amount: float
+    in_metres: bool  # Otherwise a whole number of blocks.
+
+    def blocks_covering(self, block_size: float) -> int:
+        """The fewest blocks that span it: for a width."""
+        return math.ceil(self.amount / block_size - 1e-9) if self.in_metres else int(self.amount)
+
+    def blocks_within(self, block_size: float) -> int:
+        """The most blocks that fit in it: for a sinking rate."""
+        return math.floor(self.amount / block_size + 1e-9) if self.in_metres else int(self.amount)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """How to import. Only `import_blocks` reads this."""
+
+    file: str
+    size: tuple[float, float, float] | None = None
+    shape: tuple[int, int, int] | None = None
+    order: str = "xyz"
+    origin: tuple[float, float, float] | None = None
+    rotation: float = 0.0
+    id: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)  # A role (x, dx, tonnes...): its column.
+    tonnes: PerBlock | None = None
+    density: PerBlock | None = None
+    missing: tuple[float | str, ...] = ()
+    fill: dict[str, float | str] = field(default_factory=dict)
+    mined: str | tuple[int | str, ...] | None = None  # A file, or block ids.
+    sheet: str | None = None
+    decimal: str | None = None
+
+
+@dataclass(frozen=True)
+class Slope:
+    angle: PerBlock | None  # Read it with `slope_zones`. None exactly when `pattern` is set.
+    benches: int = 8
+    pattern: str | None = None  # "1-5" or "1-9"
+
+
+@dataclass(frozen=True)
+class Horizon:
+    stated: bool  # False: the study has no [horizon], so it has a pit but no schedule. `periods` is then 1.
+    periods: int
+    years_per_period: float
+    discount_rate: float  # Per year.
+    timing: str  # "start", "middle" or "end"
+    fixed_cost: PerPeriod  # Money per period, converted from the file's money per year.
+
+    @property
+    def discount_factors(self) -> PerPeriod:
+        shift = {"start": 0.0, "middle": 0.5, "end": 1.0}[self.timing]
+        years = ((t + shift) * self.years_per_period for t in range(self.periods))
+        return tuple((1 + self.discount_rate) ** -year for year in years)
+
+
+@dataclass(frozen=True)
+class Product:
+    name: str
+    grade: PerBlock  # In `unit`.
+    unit: str  # "%", "g/t", "ppm", "oz/t" or "fraction"
+    sold_by: str  # The unit of the price: "t", "lb", "oz", "g" or "kg".
+    content: float  # How many `sold_by` a tonne of rock holds at grade 1.
+    price: PerPeriod  # Money per `sold_by`.
+    selling_cost: PerPeriod  # Money per `sold_by`.
+    payable: PerBlock
+    royalty: PerBlock
+
+
+@dataclass(frozen=True)
+class Mining:
+    cost: Cost  # Per tonne mined.
+    tonnes: Range  # Tonnes mined, ore and waste.
+    # Per period; benches n = blocks_within(bench height). A block needs the one n benches straight above
+    # it mined in an earlier period.
+    sinking_rate: Distance | None
+    ore_loss: PerBlock
+    dilution: PerBlock
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Bounds on sum(tonnes * kept * grade) / sum(feed) in each period; met when nothing is fed."""
+
+    name: str  # The key is destinations.D.grade.NAME.
+    grade: PerBlock  # The column NAME, or else the grade of the product NAME.
+    range: Range
+
+
+@dataclass(frozen=True)
+class Destination:
+    name: str
+    cost: Cost  # Per tonne of feed; 0 where `value` is given.
+    recovery: dict[str, PerBlock]  # By product name; a product not listed earns nothing here.
+    value: PerBlock | None  # Money per block, in place of `cost` and `recovery`.
+    where: PerBlock | None  # What may enter. Its other quantities matter only for those blocks.
+    feed: Range  # Tonnes of feed.
+    blends: tuple[Blend, ...]
+
+    @property
+    def processes(self) -> bool:
+        """Whether ore loss and dilution apply."""
+        return bool(self.recovery)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """In each period, over the blocks that meet `where` and go to one of `to`, with tonnes as mined:
+
+        S = sum(tonnes * sum),   P = sum(tonnes * per)
+        min <= S <= max,   or with `per`   min * P <= S <= max * P
+
+    With a penalty, each unit by which S misses costs penalty[t], discounted like other cash.
+    """
+
+    name: str
+    sum: PerBlock
+    per: PerBlock | None  # 0 or more.
+    where: PerBlock | None
+    to: tuple[str, ...]  # Destination names; all of them if the file names none.
+    range: Range
+    penalty: PerPeriod | None  # None: hard.
+
+
+@dataclass(frozen=True)
+class Area:
+    """Read its rows with `in_area`. A parent cell is bound by the area if any of its rows is."""
+
+    name: str
+    polygon: tuple[tuple[float, float], ...] | str | None  # Corners, or a file of them.
+    outside: bool
+    where: PerBlock | None
+    mine: bool  # False: never mined, and so neither is what needs it.
+    earliest: int | None  # Not mined before this period (from 0).
+    latest: int | None  # Must be mined, in this period (from 0) or before.
+
+
+@dataclass(frozen=True)
+class Balance:
+    """(1 - down) * Q[t] <= Q[t + 1] <= (1 + up) * Q[t] for t >= start.
+
+    Q is the tonnes mined, and also the feed of each destination named.
+    """
+
+    up: float | None  # None: no limit on a rise.
+    down: float  # 1: no limit on a fall.
+    destinations: tuple[str, ...]
+    start: int  # The file's `from`, less 1.
+
+
+@dataclass(frozen=True)
+class Schedule:
+    by: str = "block"  # Or "bench-phase".
+    variant: str = "full"  # Or "lp", "partial", "whole".
+    balance: Balance | None = None
+
+
+@dataclass(frozen=True)
+class Pushbacks:
+    count: int = 4
+    width: Distance | None = None
+    factors: tuple[float, ...] = tuple(step / 50 for step in range(15, 51))  # Ascending.
+    column: str | None = None  # Designed pushbacks; read them with `categories`. Blank: never mined.
+    after: dict[str, tuple[str, ...]] | None = None  # Those that each waits for. None: a chain.
+    lead_min: int | None = None  # Benches.
+    lead_max: int | None = None
+    max_open: int | None = None
+
+
+@dataclass(frozen=True)
+class StudySpec:
+    name: str  # The study file's name, for messages.
+    blocks: Blocks
+    slope: Slope
+    horizon: Horizon
+    capital: dict[str, PerPeriod]  # Money spent in each period, by item.
+    products: tuple[Product, ...]
+    mining: Mining
+    destinations: tuple[Destination, ...]  # At least one, in the file's order.
+    limits: tuple[Limit, ...]
+    areas: tuple[Area, ...]
+    schedule: Schedule
+    pushbacks: Pushbacks
+    currency: str = ""  # As the prices name it.
+    bases: tuple[str, ...] = ()  # The studies that it extends.
+    notes: tuple[str, ...] = ()  # Unit conversions and defaults, to echo.
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The data files that it names, relative to its own folder: the keys that `import_blocks` reads."""
+        named = [self.blocks.file, self.blocks.mined, *(area.polygon for area in self.areas)]
+        return tuple(dict.fromkeys(name for name in named if isinstance(name, str)))
