@@ -1,0 +1,165 @@
+"""Immutable data addressed by its SHA-256, in a folder or an S3 bucket."""
+
+import hashlib
+import mmap
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import obstore
+from obstore.exceptions import BaseError
+from obstore.store import LocalStore, S3Store
+
+from pitwise._errors import InputError, ServiceError
+from pitwise.v1.types_pb2 import Artifact
+
+T = TypeVar("T")
+
+_LAYOUT = "v1"  # A later layout gets another prefix, so that versions never misread each other.
+_DIGEST = re.compile(r"[0-9a-f]{64}")
+
+
+class Store:
+    """`location` is a folder, or s3://bucket/prefix with the usual AWS_* settings in the environment."""
+
+    def __init__(self, location: str) -> None:
+        self._folder: Path | None = None
+        self._objects: LocalStore | S3Store
+        if location.startswith("s3://"):
+            # Fail soon: the orchestrator repeats a step whose store was away.
+            self._objects = S3Store.from_url(
+                location, retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=10)}
+            )
+        else:
+            self._folder = Path(location).absolute()
+            with _store_errors():
+                self._folder.mkdir(parents=True, exist_ok=True)
+                self._objects = LocalStore(self._folder)
+
+    def save(self, value: object) -> Artifact:
+        """Store a dataclass of arrays, tables and plain values."""
+        from pitwise._packing import pack
+
+        with self._draft() as draft:
+            pack(value, draft)
+            return self._keep(draft)
+
+    def load(self, artifact: Artifact, kind: type[T]) -> T:
+        value = self.load_any(artifact)
+        if not isinstance(value, kind):
+            found = type(value).__name__
+            raise InputError(f"artifact {artifact.sha256} holds a {found}", "WRONG_ARTIFACT")
+        return value
+
+    def load_any(self, artifact: Artifact) -> Any:
+        from pitwise._packing import unpack
+
+        with self.open(artifact) as file:
+            if os.fstat(file.fileno()).st_size == 0:
+                return unpack(memoryview(b""))
+            # Copy on write: only the pages that are used take memory, and the store stays as it is.
+            return unpack(memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)))
+
+    def write(self, chunks: Iterable[bytes]) -> Artifact:
+        """Store a file. If `chunks` raises, nothing is kept."""
+        with self._draft() as draft:
+            for chunk in chunks:
+                draft.write(chunk)
+            return self._keep(draft)
+
+    def read(self, artifact: Artifact) -> bytes:
+        with self.open(artifact) as file:
+            return file.read()
+
+    def open(self, artifact: Artifact) -> IO[bytes]:
+        """A seekable file whose content has been checked against the hash. The caller closes it."""
+        with _store_errors():
+            try:
+                file = self._fetch(_key(artifact.sha256))
+            except FileNotFoundError:
+                raise _lost(artifact, "is missing") from None
+            if _digest(file) != artifact.sha256:
+                file.close()
+                self.delete(artifact.sha256)  # So that the step that made it runs again.
+                raise _lost(artifact, "was damaged")
+            return file
+
+    def size(self, sha256: str) -> int | None:
+        """None if the store does not hold it."""
+        with _store_errors():
+            try:
+                return obstore.head(self._objects, _key(sha256))["size"]
+            except FileNotFoundError:
+                return None
+
+    def written_before(self, timestamp: float) -> list[str]:
+        with _store_errors():
+            found = [entry for batch in obstore.list(self._objects, _LAYOUT) for entry in batch]
+        names = (e["path"].rpartition("/")[2] for e in found if e["last_modified"].timestamp() < timestamp)
+        return [name for name in names if _DIGEST.fullmatch(name)]
+
+    def delete(self, sha256: str) -> None:
+        with _store_errors(), suppress(FileNotFoundError):
+            obstore.delete(self._objects, _key(sha256))
+
+    def _fetch(self, key: str) -> IO[bytes]:
+        if self._folder:
+            return (self._folder / key).open("rb")
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        try:
+            for chunk in obstore.get(self._objects, key).stream():
+                copy.write(chunk)
+        except BaseException:
+            copy.close()
+            raise
+        return copy
+
+    @contextmanager
+    def _draft(self) -> Iterator[IO[bytes]]:
+        # Beside the store, as the system's temporary folder may be memory.
+        with _store_errors(), tempfile.TemporaryFile(dir=self._folder) as draft:
+            yield draft
+
+    def _keep(self, draft: IO[bytes]) -> Artifact:
+        size = draft.tell()
+        artifact = Artifact(sha256=_digest(draft), size_bytes=size)
+        # Written even if present: that restarts its grace period, and mends a damaged copy.
+        obstore.put(self._objects, _key(artifact.sha256), draft, max_concurrency=2)
+        return artifact
+
+
+def _digest(file: Any) -> str:
+    file.seek(0)
+    digest = hashlib.file_digest(file, "sha256").hexdigest()
+    file.seek(0)
+    return digest
+
+
+def _key(sha256: str) -> str:
+    if not _DIGEST.fullmatch(sha256):
+        raise InputError(f"{sha256[:80]!r} is not a SHA-256 in lower-case hex", "BAD_ARTIFACT")
+    return f"{_LAYOUT}/{sha256[:2]}/{sha256}"
+
+
+def _lost(artifact: Artifact, how: str) -> ServiceError:
+    return ServiceError(
+        f"stored artifact {artifact.sha256[:12]} {how}\n  Run the job again, and it is made anew.",
+        "ARTIFACT_LOST",
+        sha256=artifact.sha256,
+    )
+
+
+@contextmanager
+def _store_errors() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, BaseError) as error:
+        cause = str(error).partition("\n")[0][:300]
+        if re.search("no space left|quota|too large|insufficient storage", str(error), re.IGNORECASE):
+            raise ServiceError(f"the artifact store is full: {cause}", "STORE_FULL") from error
+        raise ServiceError(f"the artifact store failed: {cause}", "STORE_UNAVAILABLE") from error
