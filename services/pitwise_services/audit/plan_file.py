@@ -1,0 +1,139 @@
+"""Reads a schedule that any tool wrote: a period for each block, named by id or by position."""
+
+from typing import BinaryIO
+
+import numpy as np
+from pitwise._tables import Table, read_table
+
+from pitwise._arrays import FloatArray, IntArray
+from pitwise._errors import InputError
+from pitwise._model import BlockModel, Labels, turn_clockwise
+from pitwise._solution import Schedule
+from pitwise_services.audit.routing import UNSTATED
+from pitwise_services.audit.sources import Source, destination_names, period_count
+
+_BLOCK = ("block", "block_id", "id")
+_PERIOD = ("period", "year")
+_DESTINATION = ("destination", "dest")
+_AXES = [(axis, f"{axis}c", f"centroid_{axis}") for axis in "xyz"]
+
+
+def read_plan(
+    source: Source, model: BlockModel, name: str, data: bytes | BinaryIO, first_period: int
+) -> Schedule:
+    """Rows with a blank period stay in the ground. Blank or absent destinations come back UNSTATED."""
+    text_ids = _BLOCK if isinstance(model.id, Labels) else ()
+    table = read_table(name, data, as_text=(*_DESTINATION, *text_ids))
+    column = table.require(*_PERIOD)
+    period = table.numbers(column, blank_ok=True) - first_period
+    listed = np.flatnonzero(~np.isnan(period))
+    period, periods = period[listed], period_count(source)
+    _refuse(
+        table,
+        column,
+        listed[(period < 0) | (period >= periods) | (period != period.round())],
+        f"expected a period from {first_period} to {first_period + periods - 1}",
+        "Leave out the blocks that are not mined, or leave their period blank. "
+        f"If the first period is {int(not first_period)}, pass --first-period {int(not first_period)}.",
+        "BAD_PERIOD",
+    )
+    entry, block = _blocks(table, model, listed)
+    destination = _destinations(table, destination_names(source), listed)
+    shares = table.find("fraction")
+    fraction = table.numbers(shares, blank_ok=True)[listed] if shares else np.ones(len(listed))
+    fraction = np.where(np.isnan(fraction), 1.0, fraction)
+    return Schedule(block, period[entry].astype(np.int32), destination[entry], fraction[entry])
+
+
+def _refuse(table: Table, column: str, rows: IntArray, expected: str, advice: str, reason: str) -> None:
+    if len(rows):
+        found = table.texts(column)[rows[0]]
+        message = f'found "{found}", {expected}\n  {len(rows):,} of {table.rows:,} rows are like it. {advice}'
+        raise table.error(int(rows[0]), column, message, reason)
+
+
+def _unescaped(names: list[str]) -> dict[str, int]:
+    """Positions by name, also with the apostrophe that keeps a name from being a formula in our own files."""
+    return {f"'{name}": n for n, name in enumerate(names)} | {name: n for n, name in enumerate(names)}
+
+
+def _destinations(table: Table, names: list[str], listed: IntArray) -> IntArray:
+    column = table.find(*_DESTINATION)
+    if column is None:
+        return np.full(len(listed), UNSTATED)
+    labels, unknown = table.labels(column), len(names)
+    exact, any_case = _unescaped(names), _unescaped([name.lower() for name in names])
+    known = [exact.get(label, any_case.get(label.lower(), unknown)) for label in labels.names]
+    destination: IntArray = np.array([*known, UNSTATED])[labels.codes[listed]]
+    advice = "Rename them, or leave them blank to have them chosen."
+    expected = f"expected one of {', '.join(names)}"
+    _refuse(table, column, listed[destination == unknown], expected, advice, "UNKNOWN_DESTINATION")
+    return destination
+
+
+def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray, IntArray]:
+    """Pairs of a position in `listed` and a model row. The centre of a parent names all its sub-blocks."""
+    axes = [found for aliases in _AXES if (found := table.find(*aliases))]
+    placed = len(axes) == 3 and not np.isnan(model.x[:1]).any()
+    # Another tool's `id` may follow its own numbering, so position counts for more.
+    column = table.find(*(_BLOCK[:1] if placed else _BLOCK))
+    if column:
+        rows = _rows_by_id(table, column, model, listed)
+        advice = "Blocks go by blocks.id, or else by data row from 0; or drop the column and give x, y and z."
+        _refuse(
+            table, column, listed[rows < 0], f"which is no block of {model.source}", advice, "UNKNOWN_BLOCK"
+        )
+        return np.arange(len(listed)), rows
+    if not placed:
+        raise InputError(
+            f"{table.name}: nothing names the blocks; found the columns {', '.join(table.names)}\n"
+            "  Give `block`, or `x`, `y` and `z` if the model has coordinates.",
+            "MISSING_COLUMN",
+            file=table.name,
+        )
+    x, y, z = (table.numbers(axis)[listed] for axis in axes)
+    entry, rows = _rows_by_place(model, x, y, z)
+    advice = "Give the blocks' centres, in the model's own coordinates."
+    expected = f"but no block of {model.source} is centred at this row's x, y and z"
+    _refuse(table, axes[0], np.delete(listed, entry), expected, advice, "UNKNOWN_BLOCK")
+    return entry, rows
+
+
+def _rows_by_id(table: Table, column: str, model: BlockModel, listed: IntArray) -> IntArray:
+    if isinstance(model.id, Labels):
+        codes, labels = _unescaped(model.id.names), table.labels(column)
+        wanted = np.array([*(codes.get(name, -1) for name in labels.names), -1])[labels.codes[listed]]
+        return _positions(model.id.codes, wanted)
+    return _positions(model.id, table.integers(column)[listed])
+
+
+def _positions(keys: IntArray, wanted: IntArray) -> IntArray:
+    """Where each wanted key stands among `keys`, or -1."""
+    order = np.argsort(keys, kind="stable")
+    found = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[found] == wanted, found, -1)
+
+
+def _rows_by_place(
+    model: BlockModel, x: FloatArray, y: FloatArray, z: FloatArray
+) -> tuple[IntArray, IntArray]:
+    grid = model.grid
+    along = (*turn_clockwise(x - grid.origin[0], y - grid.origin[1], -grid.rotation), z - grid.origin[2])
+    steps = np.column_stack(along) / grid.size
+    index = np.floor(steps.clip(-1, grid.shape)).astype(np.int64)
+    inside = ((index >= 0) & (index < grid.shape)).all(axis=1)
+    cell = np.where(inside, index @ np.cumprod([1, *grid.shape[:2]]), -1)
+
+    # Pair each point with every row of its cell.
+    order = np.argsort(model.cell, kind="stable")
+    first, end = (np.searchsorted(model.cell[order], cell, side) for side in ("left", "right"))
+    entry = np.arange(len(cell)).repeat(end - first)
+    rows = order[np.arange(len(entry)) + (end - np.cumsum(end - first))[entry]]
+
+    near = 0.02  # Of a cell: coordinates are rounded in files.
+    offset = np.column_stack([model.x[rows] - x[entry], model.y[rows] - y[entry], model.z[rows] - z[entry]])
+    own = np.linalg.norm(offset, axis=1) <= near * min(grid.size)
+    parent = (abs(steps - index - 0.5) <= near).all(axis=1)
+    parent[entry[own]] = False
+    keep = own | parent[entry]
+    return entry[keep], rows[keep]

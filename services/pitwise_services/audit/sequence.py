@@ -1,0 +1,182 @@
+"""Rules on when each block is dug: shares, whole blocks, slopes, sinking rate and areas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pitwise._arrays import BoolArray, FloatArray, IntArray
+from pitwise._model import BlockModel, MineLibInstance
+from pitwise._solution import Schedule
+from pitwise._study import in_area, slope_zones
+from pitwise._study.spec import StudySpec
+from pitwise_services.audit.cones import least_claim, pattern_cone, slope_cones
+from pitwise_services.audit.findings import Findings
+from pitwise_services.audit.sources import Source
+
+SHARE_TOLERANCE = 1e-5  # Shares in a file are often rounded to six decimals.
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """For each row of the model. `never`, the number of periods, stands for a block left behind."""
+
+    start: IntArray
+    finish: IntArray
+    share: FloatArray
+    never: int
+
+    @classmethod
+    def of(cls, schedule: Schedule, rows: int, periods: int) -> "Timeline":
+        real = schedule.fraction > SHARE_TOLERANCE
+        block, period = schedule.block[real], schedule.period[real].astype(np.int32)
+        start, finish = np.full(rows, periods, np.int32), np.zeros(rows, np.int32)
+        np.minimum.at(start, block, period)
+        np.maximum.at(finish, block, period)
+        share = np.bincount(schedule.block, schedule.fraction, rows)
+        finish[share < 1 - SHARE_TOLERANCE] = periods
+        return cls(start, finish, share, periods)
+
+
+def check_shares(schedule: Schedule, dug: Timeline, found: Findings) -> None:
+    bad = ~(schedule.fraction >= 0)
+    shares = schedule.fraction[bad]
+    found.add_blocks(
+        "fraction", schedule.block[bad], schedule.period[bad], lambda n: f"has a fraction of {shares[n]:g}"
+    )
+    over = np.flatnonzero(dug.share > 1 + SHARE_TOLERANCE)
+    total = dug.share[over]
+    found.add_blocks(
+        "fraction", over, dug.start[over], lambda n: f"is mined {total[n]:g} times over", total - 1
+    )
+
+
+def check_whole_blocks(model: BlockModel, dug: Timeline, found: Findings) -> None:
+    rows = np.flatnonzero(dug.start != dug.finish)
+    start, finish, share = dug.start[rows], dug.finish[rows], dug.share[rows]
+
+    def describe(n: int) -> str:
+        if finish[n] == dug.never:
+            return f"is only {share[n]:.4%} mined; a block is mined whole or not at all"
+        return f"is spread over periods {start[n] + 1} to {finish[n] + 1}; a block is mined in one period"
+
+    found.add_blocks(
+        "whole_block", rows, start, describe, np.where(finish == dug.never, 1 - share, finish - start)
+    )
+    if model.sub_blocked:
+        parent = _by_cell(model, np.minimum, dug.start, dug.never)[model.cell]
+        late = np.flatnonzero((dug.start > parent) & (model.tonnes > 0))
+        found.add_blocks(
+            "sub_block",
+            late,
+            parent[late],
+            lambda n: (
+                f"is {found.when(dug.start[late[n]])}, "
+                f"but another part of its parent block is {found.when(parent[late[n]])}"
+            ),
+        )
+
+
+def undercut(source: Source, model: BlockModel, period: IntArray, never: int) -> tuple[IntArray, IntArray]:
+    """The rows that outlast a block which needs them, and for each the earliest such block."""
+    if isinstance(source, MineLibInstance):
+        below, above = source.arcs.tails, source.arcs.needs
+        broken = np.flatnonzero(period[above] > period[below])
+        broken = broken[np.argsort(period[below[broken]], kind="stable")]
+        rows, first = np.unique(above[broken], return_index=True)
+        return rows, below[broken[first]]
+
+    grid, shape = model.grid, model.grid.shape[::-1]
+    mined = np.flatnonzero(period < never)
+    # A claim is a period and a row in one number, so the least one names the first block to need a cell.
+    kind = np.int32 if (never + 1) * model.rows < 2**31 - 1 else np.int64
+    claims = np.full(grid.cells, np.iinfo(kind).max, kind)
+    np.minimum.at(claims, model.cell[mined], (period[mined].astype(kind) * model.rows + mined).astype(kind))
+    if source.slope.pattern:
+        cones, zone_of = [pattern_cone(source.slope.pattern)], np.zeros(model.rows, np.int8)
+    else:
+        profiles, zone_of = slope_zones(source.slope, model)
+        cones = slope_cones(profiles, grid, source.slope.benches)
+    zones = np.zeros((len(cones), grid.cells), bool)
+    zones[zone_of[mined], model.cell[mined]] = True
+    # Many exports list air as blocks that weigh nothing, and a plan need not dig those.
+    rock = model.tonnes > 0
+    air = np.ones(grid.cells, bool)
+    air[model.cell[rock]] = False
+    least = least_claim(claims.reshape(shape), list(zones.reshape(-1, *shape)), cones, air.reshape(shape))
+    claim = least.ravel()[model.cell]
+    rows = np.flatnonzero(rock & (claim // model.rows < period))
+    return rows, claim[rows] % model.rows
+
+
+def check_slopes(source: Source, model: BlockModel, dug: Timeline, found: Findings) -> None:
+    """Nothing starts before what it needs has started, nor ends before that has ended."""
+    period = dug.start
+    above, below = undercut(source, model, period, dug.never)
+    if not len(above) and not np.array_equal(dug.start, dug.finish):
+        period = dug.finish
+        above, below = undercut(source, model, period, dug.never)
+    found.add_blocks(
+        "slope",
+        above,
+        period[below],
+        lambda n: (
+            f"is {found.when(period[above[n]])}, "
+            f"but {found.block(below[n])} needs it out of the way and is {found.when(period[below[n]])}"
+        ),
+        period[above] - period[below],
+    )
+
+
+def check_sinking(study: StudySpec, model: BlockModel, dug: Timeline, found: Findings) -> None:
+    if study.mining.sinking_rate is None:
+        return
+    grid = model.grid
+    benches = study.mining.sinking_rate.blocks_within(grid.size[2])
+    cleared = _by_cell(model, np.maximum, np.where(model.tonnes > 0, dug.finish, -1), -1)
+    rows = np.flatnonzero(dug.start < dug.never)
+    over = model.cell[rows] + benches * grid.shape[0] * grid.shape[1]
+    rows, over = rows[over < grid.cells], over[over < grid.cells]
+    soon = cleared[over] >= dug.start[rows]
+    rows, above = rows[soon], cleared[over[soon]]
+    found.add_blocks(
+        "mining.sinking_rate",
+        rows,
+        dug.start[rows],
+        lambda n: (
+            f"is {found.when(dug.start[rows[n]])}, but the block {benches} "
+            f"bench{'es' * (benches > 1)} above it must go a period earlier and is {found.when(above[n])}"
+        ),
+        above + 1 - dug.start[rows],
+    )
+
+
+def check_areas(study: StudySpec, model: BlockModel, dug: Timeline, found: Findings) -> None:
+    """A pit has no periods, so only forbidden ground binds it."""
+    for area in study.areas:
+        inside = in_area(area, model)
+        if not area.mine:
+            rule = "its area may not be mined"
+            _blame(found, f"areas.{area.name}.mine", inside & (dug.start < dug.never), dug.start, rule)
+        if found.periods and area.earliest is not None:
+            rule = f"its area opens in period {area.earliest + 1}"
+            early = inside & (dug.start < min(area.earliest, dug.never))
+            _blame(found, f"areas.{area.name}.earliest", early, dug.start, rule, area.earliest)
+        if found.periods and area.latest is not None:
+            rule = f"its area must be gone by period {area.latest + 1}"
+            late = inside & (dug.finish > area.latest) & (model.tonnes > 0)
+            _blame(found, f"areas.{area.name}.latest", late, dug.finish, rule, area.latest)
+
+
+def _blame(
+    found: Findings, key: str, broken: BoolArray, period: IntArray, rule: str, due: int | None = None
+) -> None:
+    rows = np.flatnonzero(broken)
+    when = period[rows]
+    missed_by = None if due is None else abs(when - due)
+    found.add_blocks(key, rows, when, lambda n: f"is {found.when(when[n])}, but {rule}", missed_by)
+
+
+def _by_cell(model: BlockModel, combine: np.ufunc, values: IntArray, empty: int) -> IntArray:
+    cells = np.full(model.grid.cells, empty, values.dtype)
+    combine.at(cells, model.cell, values)
+    return cells

@@ -1,0 +1,44 @@
+"""What the audit asks of a study and of a MineLib instance alike."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from pitwise._arrays import IntArray
+from pitwise._model import BlockModel, MineLibInstance
+from pitwise._solution import Schedule
+from pitwise._study.spec import StudySpec
+from pitwise_services.audit.ledger import Ledger, Moves
+from pitwise_services.audit.minelib_ledger import minelib_ledger
+from pitwise_services.audit.study_ledger import study_ledger
+
+Source: TypeAlias = StudySpec | MineLibInstance
+
+
+def period_count(source: Source) -> int:
+    return source.horizon.periods if isinstance(source, StudySpec) else source.periods
+
+
+def destination_names(source: Source) -> list[str]:
+    if isinstance(source, StudySpec):
+        return [destination.name for destination in source.destinations]
+    return [str(index) for index in range(source.value.shape[1])]
+
+
+def ledger_of(source: Source, model: BlockModel, plan: Moves | Schedule) -> Ledger:
+    moves = Moves(plan.block, plan.period, plan.destination)
+    if isinstance(source, StudySpec):
+        return study_ledger(source, model, moves)
+    return minelib_ledger(source, moves)
+
+
+def at_best(source: Source, model: BlockModel, rows: IntArray) -> Schedule:
+    """These blocks, each at its most valuable destination in the first period, whatever the limits."""
+    first = np.zeros(len(rows), np.int32)
+    best, chosen = np.full(len(rows), -np.inf), first.copy()
+    for index in range(len(destination_names(source))):
+        ledger = ledger_of(source, model, Moves(rows, first, first + index))
+        # On a tie the later one wins: dumps are usually listed last.
+        better = ledger.admitted & (ledger.cash >= best)
+        best[better], chosen[better] = ledger.cash[better], index
+    return Schedule(rows, first, chosen, np.ones(len(rows)))

@@ -1,0 +1,88 @@
+"""The result tables that follow from a plan and its ledger."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pitwise._arrays import FloatArray, IntArray
+from pitwise._model import BlockModel
+from pitwise._solution import Schedule
+from pitwise_services.audit.ledger import Ledger
+
+
+def block_table(model: BlockModel, rows: IntArray, **columns: Any) -> pa.Table:
+    """`block,x,y,z` for these rows, then the columns given."""
+    # Rounding hides the last bits that turning or scaling a grid leaves in a coordinate.
+    place = {axis: blank_nan(getattr(model, axis)[rows].round(6)) for axis in "xyz"}
+    return pa.table({"block": model.ids(rows), **place, **columns})
+
+
+def blank_nan(values: FloatArray) -> pa.Array:
+    return pa.array(values, mask=np.isnan(values))
+
+
+def ratio(above: FloatArray, below: FloatArray) -> pa.Array:
+    """Blank where there is nothing to divide by."""
+    return blank_nan(np.divide(above, below, out=np.full(len(above), np.nan), where=below != 0))
+
+
+def named(names: list[str], positions: IntArray) -> pa.Array:
+    return pa.array(names, pa.string()).take(positions)
+
+
+def schedule_table(model: BlockModel, plan: Schedule, destinations: list[str]) -> pa.Table:
+    order = np.lexsort((plan.destination, plan.block, plan.period))
+    return block_table(
+        model,
+        plan.block[order],
+        period=plan.period[order].astype(np.int32) + 1,
+        destination=named(destinations, plan.destination[order]),
+        fraction=plan.fraction[order],
+    )
+
+
+def periods_table(plan: Schedule, ledger: Ledger, destinations: list[str]) -> pa.Table:
+    """A row for every period and destination. Its cash leaves out what no block causes, such as capital."""
+    slots = ledger.periods * len(destinations)
+    period, destination = np.divmod(np.arange(slots), len(destinations))
+    slot = plan.period.astype(np.int64) * len(destinations) + plan.destination
+
+    def total(amount: FloatArray) -> FloatArray:
+        return np.bincount(slot, amount * plan.fraction, slots)
+
+    amounts = {name: total(amount) for name, amount in ledger.amounts.items()}
+    grades = {name: ratio(total(contained), amounts["feed"]) for name, contained in ledger.grades.items()}
+    cash = total(ledger.cash)
+    money = {"cash": cash, "discounted_cash": cash * ledger.discount[period]}
+    return pa.table(
+        {"period": period + 1, "destination": named(destinations, destination)} | amounts | grades | money
+    )
+
+
+def cashflow_table(plan: Schedule, ledger: Ledger, penalties: FloatArray) -> pa.Table:
+    """A row for each period. The last `cumulative_npv` is the plan's NPV."""
+
+    def total(amount: FloatArray) -> FloatArray:
+        return np.bincount(plan.period, amount * plan.fraction, ledger.periods)
+
+    revenue = total(ledger.revenue)
+    costs = {
+        "mining_cost": total(ledger.mining_cost),
+        "processing_cost": total(ledger.processing_cost),
+        "fixed_cost": ledger.fixed_cost,
+        "capital": ledger.capital,
+        "penalties": penalties,
+    }
+    cash = revenue - sum(costs.values())
+    return pa.table(
+        {
+            "period": np.arange(1, ledger.periods + 1),
+            "revenue": revenue,
+            **costs,
+            "cash": cash,
+            "discount_factor": ledger.discount,
+            "discounted_cash": cash * ledger.discount,
+            "cumulative_npv": np.cumsum(cash * ledger.discount),
+        }
+    )
