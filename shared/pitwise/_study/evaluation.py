@@ -1,0 +1,205 @@
+"""A study's per-block quantities, read against a block model."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from pitwise._arrays import BoolArray, FloatArray, IntArray
+from pitwise._errors import InputError
+from pitwise._input_limits import MAX_SLOPE_ZONES
+from pitwise._labels import as_labels, as_numbers, category_key, cell_text
+from pitwise._model import BlockModel, Labels
+from pitwise._study.arithmetic import compute
+from pitwise._study.expression import Column, ExpressionError, Node, column_names, parse_expression
+from pitwise._study.spec import ByCategory, PerBlock, Rule, Slope, SlopeProfile
+from pitwise._wording import expected_range, listed, quoted, row_error, suggestion
+
+
+def evaluate(quantity: PerBlock, model: BlockModel, where: BoolArray | None = None) -> FloatArray:
+    """A finite value in range for each row; do not write to it.
+
+    With `where`, only those rows matter: the others may lack the data, and get 0.
+    """
+    if not isinstance(quantity.rule, ByCategory) and where is None:
+        return _checked(quantity, quantity.rule, model, None)
+    values = np.zeros(model.rows)
+    for rule, rows in _cases(quantity, quantity.rule, model, where):
+        np.copyto(values, _checked(quantity, rule, model, rows), where=True if rows is None else rows)
+    return values
+
+
+def holds(condition: PerBlock | None, model: BlockModel) -> BoolArray:
+    """The rows that meet a condition; all of them if there is none."""
+    if condition is None:
+        return np.ones(model.rows, bool)
+    return np.asarray(evaluate(condition, model) != 0)
+
+
+def slope_zones(slope: Slope, model: BlockModel) -> tuple[list[SlopeProfile], IntArray]:
+    """The distinct slopes, and which of them each row has. The slope is given by angle, not by pattern."""
+    angle = slope.angle
+    assert angle is not None
+    numbered: dict[SlopeProfile, int] = {}
+    zone = np.zeros(model.rows, np.int32)
+    for rule, rows in _cases(angle, angle.rule, model, None):
+        chosen = slice(None) if rows is None else rows
+        if isinstance(rule, float | SlopeProfile):
+            profile = SlopeProfile((0.0,), (rule,)) if isinstance(rule, float) else rule
+            zone[chosen] = numbered.setdefault(profile, len(numbered))
+            continue
+        angles, which = np.unique(_checked(angle, rule, model, rows)[chosen], return_inverse=True)
+        if len(angles) > MAX_SLOPE_ZONES:
+            cause = f"gives {len(angles):,} different angles, and the limit is {MAX_SLOPE_ZONES}"
+            raise _study_error(angle, f"{cause}\n  Round them, as in floor(angle).", "TOO_LARGE")
+        zones = [numbered.setdefault(SlopeProfile((0.0,), (a,)), len(numbered)) for a in angles.tolist()]
+        zone[chosen] = np.array(zones, np.int32)[which]
+    return list(numbered), zone
+
+
+def categories(column: str, model: BlockModel, key: str) -> Labels:
+    """A column as text, its names in natural order ("PB2" before "PB10"). `key` is the study key asking."""
+    labels = as_labels(_column(PerBlock(key, column), column, model))
+    first_spelling: dict[str, str] = {}
+    for code in np.unique(labels.codes[labels.codes >= 0]).tolist():
+        first_spelling.setdefault(category_key(labels.names[code]), labels.names[code])
+    order = sorted(first_spelling, key=_natural_order)
+    position = {name: index for index, name in enumerate(order)}
+    recoded = np.array([*(position.get(category_key(name), -1) for name in labels.names), -1], np.int32)
+    return Labels(recoded[labels.codes], [first_spelling[name] for name in order])
+
+
+def columns_used(quantity: PerBlock) -> list[str]:
+    """The columns that it reads, as the study spells them."""
+
+    def within(rule: Rule | None) -> list[str]:
+        if isinstance(rule, ByCategory):
+            return [
+                rule.column,
+                *(name for case in (*rule.cases.values(), rule.other) for name in within(case)),
+            ]
+        try:
+            return column_names(parse_expression(rule)) if isinstance(rule, str) else []
+        except ExpressionError:
+            return [str(rule)]
+
+    return list(dict.fromkeys(within(quantity.rule)))
+
+
+def _natural_order(name: str) -> list[tuple[float, str]]:
+    pieces = re.findall(r"((?:^-)?[0-9]+(?:\.[0-9]+)?)|([^0-9]+)", name)
+    return [(float(number), "") if number else (math.inf, text) for number, text in pieces]
+
+
+def _cases(
+    quantity: PerBlock, rule: Rule, model: BlockModel, rows: BoolArray | None
+) -> Iterator[tuple[Rule, BoolArray | None]]:
+    """Each rule that is not by category, with the rows that it covers (None: all)."""
+    if not isinstance(rule, ByCategory):
+        yield rule, rows
+        return
+    labels = as_labels(_column(quantity, rule.column, model))
+    position = {category_key(name): index for index, name in enumerate(rule.cases)}
+    case = np.array([position.get(category_key(name), -1) for name in (*labels.names, "")])[labels.codes]
+    for index, inner in (*enumerate(rule.cases.values()), (-1, rule.other)):
+        chosen = case == index if rows is None else (case == index) & rows
+        if not chosen.any():
+            continue
+        if inner is None:
+            unlisted = [
+                labels.names[c] if c >= 0 else "(blank)" for c in np.unique(labels.codes[chosen]).tolist()
+            ]
+            found = cell_text(labels, int(chosen.argmax())) or ""
+            raise row_error(
+                model.source,
+                model.line[chosen],
+                rule.column,
+                f"{quantity.key} has no entry for {quoted(found)}",
+                "UNLISTED_CATEGORY",
+                f"Add {listed(unlisted)} to {quantity.key}.{rule.column}, or give `other` for all the rest.",
+            )
+        yield from _cases(quantity, inner, model, chosen)
+
+
+def _all_columns(model: BlockModel) -> dict[str, FloatArray | Labels]:
+    return {**model.columns, **model.labels, "x": model.x, "y": model.y, "z": model.z, "tonnes": model.tonnes}
+
+
+def _find(name: str, model: BlockModel) -> FloatArray | Labels | None:
+    columns = _all_columns(model)
+    for spelling in (name, *columns):
+        if spelling in columns and spelling.casefold() == name.strip().casefold():
+            return columns[spelling]
+    return None
+
+
+def _column(quantity: PerBlock, name: str, model: BlockModel) -> FloatArray | Labels:
+    column = _find(name, model)
+    if column is None:
+        advice = suggestion(name, _all_columns(model), "columns")
+        if isinstance(quantity.rule, str) and re.search(r"=|\bin\b", quantity.rule):
+            advice += f" If it is a text, put it in quotes: '{name}'."
+        raise _study_error(quantity, f"{model.source} has no column {quoted(name)}{advice}", "UNKNOWN_COLUMN")
+    return column
+
+
+def _checked(quantity: PerBlock, rule: Rule, model: BlockModel, rows: BoolArray | None) -> FloatArray:
+    if isinstance(rule, float | int):
+        return np.broadcast_to(float(rule), model.rows)
+    assert isinstance(rule, str)
+    try:
+        # A column's name stands for it even if it reads like arithmetic, as "Au (g/t)" does.
+        tree = Column(rule) if _find(rule, model) is not None else parse_expression(rule)
+        with np.errstate(all="ignore"):
+            computed = compute(tree, lambda name: _column(quantity, name, model))
+    except ExpressionError as error:
+        advice = suggestion(rule, _all_columns(model), "columns")
+        raise _study_error(quantity, f"in {quoted(rule)}, {error}{advice}", "BAD_EXPRESSION") from None
+    values = np.broadcast_to(np.asarray(computed, np.float64), model.rows)
+    bad = ~(np.isfinite(values) & (values >= quantity.lowest) & (values <= quantity.highest))
+    if rows is not None:
+        bad &= rows
+    if bad.any():
+        raise _value_error(quantity, tree, model, values, bad)
+    return values
+
+
+def _value_error(
+    quantity: PerBlock, tree: Node, model: BlockModel, values: FloatArray, bad: BoolArray
+) -> InputError:
+    row = int(bad.argmax())
+    for name in column_names(tree) if math.isnan(values[row]) else ():
+        column = _column(quantity, name, model)
+        unknown = np.isnan(as_numbers(column))
+        # In a column of codes, text is no fault.
+        if not unknown[row] or (
+            unknown.all() and any(_has_gap(n, model, row) for n in column_names(tree) if n != name)
+        ):
+            continue
+        found, lines = cell_text(column, row), model.line[bad & unknown]
+        if found is None:
+            advice = f"Correct the export, or say what to use, as in blocks.fill = {{ {quoted(name)} = 0 }}."
+            cause = f"has no value (it is blank, NaN or marked missing), and {quantity.key} needs one"
+            return row_error(model.source, lines, name, cause, "MISSING_VALUE", advice)
+        advice = "If it marks a missing value, list it in blocks.missing and give blocks.fill."
+        cause = f"found {quoted(found)}, but {quantity.key} needs a number"
+        return row_error(model.source, lines, name, cause, "NOT_A_NUMBER", advice)
+    wanted, found = expected_range(quantity.lowest, quantity.highest), float(values[row])
+    if isinstance(tree, Column):
+        advice = "If it marks a missing value, list it in blocks.missing; otherwise check its unit."
+        cause = f"found {quoted(found)}, expected {wanted} for {quantity.key}"
+        return row_error(model.source, model.line[bad], tree.name, cause, "OUT_OF_RANGE", advice)
+    advice = "Check the expression." if math.isfinite(found) else "Look for a division by zero."
+    cause = f"{quantity.key} comes to {quoted(found)}, expected {wanted}"
+    return row_error(model.source, model.line[bad], None, cause, "OUT_OF_RANGE", advice)
+
+
+def _has_gap(name: str, model: BlockModel, row: int) -> bool:
+    column = _find(name, model)
+    return column is not None and not isinstance(column, Labels) and math.isnan(column[row])
+
+
+def _study_error(quantity: PerBlock, cause: str, reason: str) -> InputError:
+    place = f"{quantity.place}, " if quantity.place else ""
+    return InputError(f"{place}{quantity.key}: {cause}", reason, key=quantity.key)

@@ -1,0 +1,66 @@
+"""From a study's text to its resolved form. Each table has a reader of its own."""
+
+import os
+from pathlib import Path
+
+from pitwise._errors import InputError
+from pitwise._input_limits import MAX_STUDY_BYTES
+from pitwise._study import economics, geometry, sequencing
+from pitwise._study.areas import read_area
+from pitwise._study.document import ReadBase, read_document
+from pitwise._study.limits import read_limit
+from pitwise._study.section import Section
+from pitwise._study.spec import StudySpec
+
+
+def parse_study(text: str | bytes, name: str, read_base: ReadBase | None = None) -> StudySpec:
+    """`read_base` gives the text of a study that it extends, from a name relative to its own folder."""
+    document = read_document(text, name, read_base)
+    study = Section(document, (), document.tables)
+    study.allow(
+        *("extends", "blocks", "slope", "horizon", "capital", "products", "mining", "destinations"),
+        *("limits", "areas", "schedule", "pushbacks"),
+        unsupported=("scenarios", "stockpiles", "fleet", "cave"),
+    )
+    blocks = geometry.read_blocks(study.table("blocks"))
+    slope = geometry.read_slope(study.table("slope"))
+    horizon = economics.read_horizon(study)
+    periods = horizon.periods
+    products = tuple(economics.read_product(*named, periods) for named in study.named_tables("products"))
+    mining = economics.read_mining(study.table("mining"), horizon)
+    destinations = economics.read_destinations(study, products, horizon)
+    names = tuple(destination.name for destination in destinations)
+    schedule = sequencing.read_schedule(study.table("schedule"), destinations, periods)
+    return StudySpec(
+        name=name,
+        blocks=blocks,
+        slope=slope,
+        horizon=horizon,
+        capital=economics.read_capital(study.table("capital"), periods),
+        products=products,
+        mining=mining,
+        destinations=destinations,
+        limits=tuple(read_limit(*named, names, horizon) for named in study.named_tables("limits")),
+        areas=tuple(read_area(*named, periods) for named in study.named_tables("areas")),
+        schedule=schedule,
+        pushbacks=sequencing.read_pushbacks(study.table("pushbacks"), schedule),
+        bases=tuple(document.bases),
+        # Last, since reading the tables above fills them in.
+        currency=document.currency,
+        notes=tuple(dict.fromkeys(document.notes)),
+    )
+
+
+def load_study(path: str | os.PathLike[str]) -> StudySpec:
+    """Read a study and its bases from disk. For clients only: a server opens no path that it is sent."""
+    file = Path(path)
+    try:
+        text = _head(file)
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}", "MISSING_FILE", file=file) from None
+    return parse_study(text, file.name, lambda base: _head(file.parent / base))
+
+
+def _head(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(MAX_STUDY_BYTES + 1)
