@@ -1,1 +1,46 @@
-"""Pitwise: open-pit mine planning with proven bounds."""
+"""Pitwise: open-pit mine planning with proven bounds. Start with `connect()`."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pitwise._errors import InputError, PitwiseError, ServiceError
+
+if TYPE_CHECKING:
+    from pitwise._client import (
+        BoundResult,
+        Client,
+        Job,
+        PitResult,
+        PlanResult,
+        Result,
+        Study,
+        WindowsResult,
+        connect,
+    )
+
+__version__ = "0.1.0"
+__all__ = [
+    "BoundResult",
+    "Client",
+    "InputError",
+    "Job",
+    "PitResult",
+    "PitwiseError",
+    "PlanResult",
+    "Result",
+    "ServiceError",
+    "Study",
+    "WindowsResult",
+    "connect",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        # Late, so that `pitwise --help` does not wait for gRPC.
+        if name in __all__:
+            return getattr(importlib.import_module("pitwise._client"), name)
+        raise AttributeError(f"module 'pitwise' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import struct_pb2 as _struct_pb2
 from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
@@ -173,3 +174,168 @@ class Progress(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__npv) -> _WhichOneofReturnType__npv | None: ...
 
 Global___Progress: _TypeAlias = Progress  # noqa: Y015
+
+@_typing.final
+class Summary(_message.Message):
+    """What a job found; summary.json holds the same. Fields that do not apply are unset.
+    Money is in the study's currency, and discounted as its `timing` says unless stated.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCHEMA_VERSION_FIELD_NUMBER: _builtins.int
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    INPUT_FIELD_NUMBER: _builtins.int
+    INPUT_HASH_FIELD_NUMBER: _builtins.int
+    VERSION_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    STOPPED_BY_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    PIT_BLOCKS_FIELD_NUMBER: _builtins.int
+    PIT_VALUE_FIELD_NUMBER: _builtins.int
+    NPV_FIELD_NUMBER: _builtins.int
+    LP_BOUND_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
+    BOUND_ASSUMES_FIELD_NUMBER: _builtins.int
+    GAP_FIELD_NUMBER: _builtins.int
+    VIOLATIONS_FIELD_NUMBER: _builtins.int
+    VARIABLES_FIELD_NUMBER: _builtins.int
+    VARIABLES_SAVED_FIELD_NUMBER: _builtins.int
+    DETAILS_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    TIMING_FIELD_NUMBER: _builtins.int
+    schema_version: _builtins.int
+    job_id: _builtins.str
+    kind: _builtins.str
+    """The name of the field set in JobSpec.kind."""
+    input: _builtins.str
+    """The main input's name."""
+    input_hash: _builtins.str
+    """SHA-256 over the names and contents of all inputs."""
+    version: _builtins.str
+    """Of Pitwise."""
+    seed: _builtins.int
+    status: _builtins.str
+    """optimal (within 1e-6), feasible, infeasible or no_solution."""
+    stopped_by: _builtins.str
+    """done, optimal, gap, stall, time_limit, work_limit, cancel or infeasible."""
+    seconds: _builtins.float
+    """Wall clock, without time spent queued."""
+    message: _builtins.str
+    """Text to show the planner, such as why there is no plan."""
+    pit_blocks: _builtins.int
+    pit_value: _builtins.float
+    """Undiscounted."""
+    npv: _builtins.float
+    """As the audit recomputed it."""
+    lp_bound: _builtins.float
+    """The plain relaxation's optimum. Unset if not reached."""
+    bound: _builtins.float
+    """No plan is worth more. Unset if none was proved."""
+    gap: _builtins.float
+    """(bound - npv) / |bound|."""
+    variables: _builtins.int
+    """Blocks x periods."""
+    variables_saved: _builtins.int
+    """Those that time windows rule out."""
+    timing: _builtins.str
+    """When in its period the cash behind `npv` falls: start, middle or end."""
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What was recognised, inferred or converted."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def bound_assumes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Empty if the bound holds for the study as stated."""
+
+    @_builtins.property
+    def violations(self) -> _containers.RepeatedCompositeFieldContainer[_struct_pb2.Struct]:
+        """Each has at least `rule` and `message`."""
+
+    @_builtins.property
+    def details(self) -> _struct_pb2.Struct:
+        """Figures of one kind of job; top-level keys in summary.json."""
+
+    @_builtins.property
+    def files(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of the result files."""
+
+    def __init__(
+        self,
+        *,
+        schema_version: _builtins.int = ...,
+        job_id: _builtins.str = ...,
+        kind: _builtins.str = ...,
+        input: _builtins.str = ...,
+        input_hash: _builtins.str = ...,
+        version: _builtins.str = ...,
+        seed: _builtins.int = ...,
+        status: _builtins.str = ...,
+        stopped_by: _builtins.str = ...,
+        seconds: _builtins.float = ...,
+        message: _builtins.str = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        pit_blocks: _builtins.int | None = ...,
+        pit_value: _builtins.float | None = ...,
+        npv: _builtins.float | None = ...,
+        lp_bound: _builtins.float | None = ...,
+        bound: _builtins.float | None = ...,
+        bound_assumes: _abc.Iterable[_builtins.str] | None = ...,
+        gap: _builtins.float | None = ...,
+        violations: _abc.Iterable[_struct_pb2.Struct] | None = ...,
+        variables: _builtins.int | None = ...,
+        variables_saved: _builtins.int | None = ...,
+        details: _struct_pb2.Struct | None = ...,
+        files: _abc.Iterable[_builtins.str] | None = ...,
+        timing: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "bound", b"bound", "details", b"details", "gap", b"gap", "lp_bound", b"lp_bound", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "bound", b"bound", "bound_assumes", b"bound_assumes", "details", b"details", "files", b"files", "gap", b"gap", "input", b"input", "input_hash", b"input_hash", "job_id", b"job_id", "kind", b"kind", "lp_bound", b"lp_bound", "message", b"message", "notes", b"notes", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "schema_version", b"schema_version", "seconds", b"seconds", "seed", b"seed", "status", b"status", "stopped_by", b"stopped_by", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "version", b"version", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
+    _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
+    _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
+    _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
+    _WhichOneofReturnType__lp_bound: _TypeAlias = _typing.Literal["lp_bound"]  # noqa: Y015
+    _WhichOneofArgType__lp_bound: _TypeAlias = _typing.Literal["_lp_bound", b"_lp_bound"]  # noqa: Y015
+    _WhichOneofReturnType__npv: _TypeAlias = _typing.Literal["npv"]  # noqa: Y015
+    _WhichOneofArgType__npv: _TypeAlias = _typing.Literal["_npv", b"_npv"]  # noqa: Y015
+    _WhichOneofReturnType__pit_blocks: _TypeAlias = _typing.Literal["pit_blocks"]  # noqa: Y015
+    _WhichOneofArgType__pit_blocks: _TypeAlias = _typing.Literal["_pit_blocks", b"_pit_blocks"]  # noqa: Y015
+    _WhichOneofReturnType__pit_value: _TypeAlias = _typing.Literal["pit_value"]  # noqa: Y015
+    _WhichOneofArgType__pit_value: _TypeAlias = _typing.Literal["_pit_value", b"_pit_value"]  # noqa: Y015
+    _WhichOneofReturnType__timing: _TypeAlias = _typing.Literal["timing"]  # noqa: Y015
+    _WhichOneofArgType__timing: _TypeAlias = _typing.Literal["_timing", b"_timing"]  # noqa: Y015
+    _WhichOneofReturnType__variables: _TypeAlias = _typing.Literal["variables"]  # noqa: Y015
+    _WhichOneofArgType__variables: _TypeAlias = _typing.Literal["_variables", b"_variables"]  # noqa: Y015
+    _WhichOneofReturnType__variables_saved: _TypeAlias = _typing.Literal["variables_saved"]  # noqa: Y015
+    _WhichOneofArgType__variables_saved: _TypeAlias = _typing.Literal["_variables_saved", b"_variables_saved"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lp_bound) -> _WhichOneofReturnType__lp_bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__npv) -> _WhichOneofReturnType__npv | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pit_blocks) -> _WhichOneofReturnType__pit_blocks | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pit_value) -> _WhichOneofReturnType__pit_value | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__timing) -> _WhichOneofReturnType__timing | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__variables) -> _WhichOneofReturnType__variables | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__variables_saved) -> _WhichOneofReturnType__variables_saved | None: ...
+
+Global___Summary: _TypeAlias = Summary  # noqa: Y015

@@ -1,0 +1,63 @@
+"""The audit service: messages in, messages out."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from pitwise._control import Control
+from pitwise._errors import InputError
+from pitwise._hosting.steps import Worker
+from pitwise._model import BlockModel
+from pitwise._pit import Pit
+from pitwise._problem import Problem
+from pitwise._results import Results, RowPrices
+from pitwise._solution import Solution
+from pitwise.v1 import audit_pb2 as pb
+from pitwise.v1.worker_pb2 import Mine
+from pitwise_services.audit.jobs import audit_pit, audit_plan, audit_windows, check_plan
+
+
+class Servicer(Worker):
+    def AuditPit(self, request: pb.AuditPitRequest, control: Control) -> pb.AuditPitResponse:
+        results = audit_pit(*self._mine(request.mine), self.store.load(request.pit, Pit).blocks)
+        return pb.AuditPitResponse(audit=self._audit(results))
+
+    def AuditWindows(self, request: pb.AuditWindowsRequest, control: Control) -> pb.AuditWindowsResponse:
+        earliest, latest = self.store.load_any(request.windows)
+        results = audit_windows(*self._mine(request.mine), np.arange(len(earliest)), earliest, latest)
+        return pb.AuditWindowsResponse(audit=self._audit(results))
+
+    def AuditPlan(self, request: pb.AuditPlanRequest, control: Control) -> pb.AuditPlanResponse:
+        solution, rows = self.store.load(request.solution, Solution), self.store.load(request.problem, Problem).rows
+        if solution.schedule is None:
+            raise InputError("this solution holds no schedule", "WRONG_ARTIFACT")
+        results = audit_plan(
+            *self._mine(request.mine),
+            solution.schedule,
+            pit=self.store.load(request.pit, Pit).blocks,
+            prices=RowPrices(rows.name, rows.period, solution.duals),
+        )
+        return pb.AuditPlanResponse(audit=self._audit(results))
+
+    def CheckPlan(self, request: pb.CheckPlanRequest, control: Control) -> pb.CheckPlanResponse:
+        plan = self.store.read(request.plan.artifact)
+        results = check_plan(*self._mine(request.mine), request.plan.name, plan, request.first_period)
+        return pb.CheckPlanResponse(audit=self._audit(results))
+
+    def _mine(self, mine: Mine) -> tuple[Any, BlockModel]:
+        return self.store.load_any(mine.rules), self.store.load(mine.model, BlockModel)
+
+    def _audit(self, results: Results) -> pb.Audit:
+        audit = pb.Audit(
+            results=self.store.save(results),
+            npv=results.npv,
+            pit_blocks=results.pit_blocks,
+            pit_value=results.pit_value,
+            warnings=results.warnings,
+            timing=results.timing,
+        )
+        for violation in results.violations:
+            facts = {name: value for name, value in dataclasses.asdict(violation).items() if value is not None}
+            audit.violations.add().update({name: np.asarray(value).item() for name, value in facts.items()})
+        return audit

@@ -1,0 +1,109 @@
+"""What the terminal shows: progress on standard error, results on standard output."""
+
+import shutil
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from pitwise import Job, Result
+
+_LOG_SECONDS = 2.0  # Between the lines of one stage, where there is no terminal to overwrite them in.
+_MOST_VIOLATIONS = 10
+_STOPS = {
+    "optimal": "proven optimal",
+    "gap": "stopped within the gap",
+    "stall": "stopped when it no longer improved",
+    "time_limit": "stopped early, at the time limit",
+    "work_limit": "stopped early, at the work limit",
+    "cancel": "stopped early, on request",
+}
+_TIMINGS = {
+    "start": "period 1 undiscounted",
+    "middle": "discounted to mid-period",
+    "end": "discounted to the end of each period",
+}
+
+
+class ProgressLine:
+    def __init__(self) -> None:
+        self._overwrites = sys.stderr.isatty()
+        self._started = self._printed = time.monotonic()
+        self._stage = self._text = ""
+        self._notes = 0
+
+    def show(self, job: "Job") -> None:
+        for note in job.notes[self._notes :]:
+            self._clear()
+            print(f"note: {note}", file=sys.stderr)
+        self._notes = max(self._notes, len(job.notes))
+        if job.state not in ("queued", "running"):
+            return
+        stage, now = job.stage or job.state, time.monotonic()
+        figures = [
+            f"NPV {_money(job.npv)}" if job.npv is not None else "",
+            f"bound {_money(job.bound)}" if job.bound is not None else "",
+            f"gap {job.gap:.2%}" if job.gap is not None else "",
+        ]
+        text = "  ".join(filter(None, [f"{stage:<10}", *figures])).rstrip()
+        line = f"{now - self._started:6.1f} s  {text}"
+        if self._overwrites:
+            self._clear()
+            print(line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
+        elif text != self._text and (stage != self._stage or now - self._printed > _LOG_SECONDS):
+            print(line, file=sys.stderr, flush=True)
+            self._stage, self._text, self._printed = stage, text, now
+
+    def _clear(self) -> None:
+        if self._overwrites:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._clear()
+
+
+def show_warnings(result: "Result") -> None:
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def show_result(result: "Result", folder: Path) -> None:
+    show_warnings(result)
+    if result.message:
+        print(result.message.rstrip("\n"))
+    for label, text in _figures(result.summary):
+        print(f"{label:<11}{text}")
+    page = folder / "report.html"
+    print(f"{'Results':<11}{page if page.name in result.files else folder}")
+
+
+def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    stop = _STOPS.get(summary["stopped_by"])
+    lines = [("Status", summary["status"].replace("_", " ") + (f"; {stop}" if stop else ""))]
+    if "pit_blocks" in summary:
+        lines.append(("Pit", f"{summary['pit_blocks']:,} blocks worth {_money(summary['pit_value'])}"))
+    if summary.get("variables"):
+        saved, variables = summary["variables_saved"], summary["variables"]
+        lines.append(("Windows", f"rule out {saved:,} of {variables:,} variables ({saved / variables:.1%})"))
+    if "npv" in summary:
+        lines.append(("NPV", f"{_money(summary['npv'])} ({_TIMINGS[summary['timing']]})"))
+    if "lp_bound" in summary:
+        lines.append(("LP bound", _money(summary["lp_bound"])))
+    if "bound" in summary and (summary["bound"] != summary.get("lp_bound") or summary["bound_assumes"]):
+        assumes = "; ".join(summary["bound_assumes"])
+        lines.append(("Bound", _money(summary["bound"]) + (f", assuming {assumes}" if assumes else "")))
+    if "gap" in summary:
+        lines.append(("Gap", f"{summary['gap']:.3%}"))
+    violations = summary["violations"]
+    lines += [("Violation", violation["message"]) for violation in violations[:_MOST_VIOLATIONS]]
+    if len(violations) > _MOST_VIOLATIONS:
+        lines.append(("", f"and {len(violations) - _MOST_VIOLATIONS:,} more in summary.json"))
+    return [*lines, ("Time", f"{summary['seconds']:.1f} s")]
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.2f}" if abs(amount) < 1e6 else f"{amount:,.0f}"

@@ -1,0 +1,89 @@
+"""All the services inside the caller's process: the same servers, on loopback, behind a random token."""
+
+import atexit
+import logging
+import secrets
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from pitwise._errors import InputError
+from pitwise._hosting import machine
+from pitwise._hosting.logs import JsonLines
+from pitwise._hosting.server import Server
+from pitwise._hosting.settings import SERVICES, Settings
+
+
+class _Host:
+    """One for all the clients of a process, since DBOS is one per process."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._clients = 0
+        self._resources = ExitStack()
+        self._entry = ("", "")
+
+    @contextmanager
+    def __call__(self) -> Iterator[tuple[str, str]]:
+        """Yields the address and the token."""
+        with self._lock:
+            if not self._clients:
+                self._start()
+            self._clients += 1
+        try:
+            yield self._entry
+        finally:
+            with self._lock:
+                self._clients -= 1
+                if not self._clients:
+                    self._resources.close()
+
+    def _start(self) -> None:
+        given, cores, token = Settings.from_environment(), machine.usable_cores(), secrets.token_urlsafe()
+        # A server's stores and workers are left out: this host shares nothing but the home folder.
+        settings = Settings(
+            home=given.home,
+            write_tokens=token,
+            slots=cores,
+            threads=given.threads or cores,
+            memory_bytes=given.memory_bytes,
+            concurrent_jobs=given.concurrent_jobs,
+            lease_seconds=given.lease_seconds,
+            artifact_grace_seconds=given.artifact_grace_seconds,
+            embedded=True,
+        )
+        with ExitStack() as resources:
+            resources.enter_context(_logging_to_home(settings))
+            server = Server(SERVICES, "127.0.0.1:0", settings)
+            server.start()
+            resources.callback(server.stop, 0)
+            self._resources = resources.pop_all()
+        self._entry = (server.address, token)
+
+    def close(self) -> None:
+        self._resources.close()
+
+
+@contextmanager
+def _logging_to_home(settings: Settings) -> Iterator[None]:
+    try:
+        Path(settings.home).mkdir(parents=True, exist_ok=True)
+        handler = logging.FileHandler(Path(settings.home, "faults.log"), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot use {settings.home}: {error.strerror}\n  Set PITWISE_HOME.", "BAD_SETTING") from None
+    handler.setLevel(logging.WARNING)
+    handler.setFormatter(JsonLines(settings))
+    loggers = [logging.getLogger("pitwise"), logging.getLogger("dbos")]
+    for logger in loggers:
+        logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
+        handler.close()
+
+
+host = _Host()
+atexit.register(host.close)  # For a client that was never closed.

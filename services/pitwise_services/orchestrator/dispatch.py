@@ -1,0 +1,157 @@
+"""Takes a step to a replica with a free slot, and sees it through."""
+
+import logging
+import queue
+import random
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from typing import Any, Protocol
+
+import grpc
+
+from pitwise._errors import PitwiseError, ServiceError
+from pitwise._hosting import contracts, status
+from pitwise._hosting.connection import Connection, join_address, split_address
+from pitwise._hosting.settings import Settings, split_list
+from pitwise.v1.types_pb2 import Progress
+from pitwise.v1.worker_pb2 import StopStepsRequest
+from pitwise_services.orchestrator.cluster import Cluster
+
+_log = logging.getLogger("pitwise")
+
+TICK_SECONDS = 0.2
+_MOST_DEATHS = 3  # A step that kills its worker must not go on to kill them all.
+
+
+class Observer(Protocol):
+    def accepted(self) -> None: ...
+
+    def progressed(self, progress: Progress) -> None: ...
+
+    def should_stop(self) -> bool:
+        """Asked often. True asks a search for its best so far; raising abandons the step."""
+
+
+class Dispatcher:
+    def __init__(self, settings: Settings, cluster: Cluster | None) -> None:
+        self._settings = settings
+        self._cluster = cluster
+
+    def send(self, request: Any, metadata: dict[str, str], observer: Observer) -> Any:
+        """Busy workers are waited for without end, and absent ones for the settings' patience."""
+        service = contracts.service_name(contracts.method_taking(request))
+        last_heard, deaths, pause = time.monotonic(), 0, 0.02
+        with ExitStack() as resources:
+            dedicated: Any = None
+            while True:
+                observer.should_stop()
+                errors: list[PitwiseError] = []
+                for address, name in self._replicas(service, dedicated):
+                    call = _Call(Connection(address, self._settings, name), f"the {service} service")
+                    try:
+                        with closing(call.connection):
+                            return call.follow(request, metadata, observer)
+                    except ServiceError as error:
+                        refused = not call.was_accepted and error.reason in ("BUSY", "TOO_LARGE")
+                        if not refused and not status.is_passing(error):
+                            raise
+                        errors.append(error)
+                        if call.was_accepted and error.reason == "UNREACHABLE":
+                            deaths, last_heard = deaths + 1, time.monotonic()
+                            _log.warning("the %s worker at %s went away in mid-step", service, address)
+                        if deaths == _MOST_DEATHS:
+                            raise _kills_workers(service) from error
+                reasons = {error.reason for error in errors}
+                if "BUSY" in reasons:
+                    last_heard = time.monotonic()
+                elif reasons == {"TOO_LARGE"}:
+                    if dedicated or not (self._cluster and self._cluster.can_start_workers):
+                        raise errors[0]
+                    memory = int(errors[0].facts["memory_bytes"])
+                    job_id = metadata[contracts.JOB_ID_KEY]
+                    dedicated = resources.enter_context(self._cluster.worker(service, job_id, memory))
+                    last_heard = time.monotonic()
+                elif dedicated and not errors:
+                    last_heard = time.monotonic()  # Its pod is starting, under a deadline of its own.
+                elif time.monotonic() - last_heard > self._settings.patience_seconds:
+                    raise errors[-1] if errors else _no_replica(service)
+                time.sleep(pause * random.uniform(0.5, 1.5))
+                pause = min(2 * pause, 1.0 if dedicated else TICK_SECONDS)
+
+    def _replicas(self, service: str, dedicated: Any) -> list[tuple[str, str]]:
+        """Addresses, each with the name on its certificate. Resolved anew, as pods come and go."""
+        named = [split_address(address) for address in split_list(self._settings.addresses.get(service, ""))]
+        if not named:
+            variable = f"PITWISE_{service.upper()}_ADDRESS"
+            raise ServiceError(f"the orchestrator has no {service} service: set {variable}", "NO_WORKER")
+        if dedicated:
+            (name, port), ip = named[0], dedicated.ip()
+            return [(join_address(ip, port), name)] if ip else []
+        found = [(join_address(ip, port), name) for name, port in named for ip in _resolve(name)]
+        random.shuffle(found)
+        return found
+
+
+class _Call:
+    def __init__(self, connection: Connection, peer: str) -> None:
+        self.connection = connection
+        self.was_accepted = False
+        self._peer = peer
+
+    def follow(self, request: Any, metadata: dict[str, str], observer: Observer) -> Any:
+        stop_sent = False
+        for message in self._with_ticks(self.connection.call(request, metadata.items())):
+            if message is None:
+                pass
+            elif not message.HasField("progress"):
+                return message
+            elif self.was_accepted:
+                observer.progressed(message.progress)
+            else:
+                self.was_accepted = True
+                observer.accepted()
+            if observer.should_stop() and self.was_accepted and not stop_sent:
+                with suppress(grpc.RpcError):  # If the worker is gone, the stream says so.
+                    self.connection.call(StopStepsRequest(job_id=metadata[contracts.JOB_ID_KEY]), timeout=5)
+                    stop_sent = True
+
+    def _with_ticks(self, responses: Any) -> Iterator[Any]:
+        """The responses, and None whenever the worker has been quiet for a tick."""
+        inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def read() -> None:
+            try:
+                for response in responses:
+                    inbox.put(response)
+                inbox.put(ServiceError(f"{self._peer} ended a step with no result", "UNREACHABLE"))
+            except grpc.RpcError as error:
+                inbox.put(status.from_rpc(error, self._peer))
+
+        threading.Thread(target=read, daemon=True).start()
+        while True:
+            try:
+                message = inbox.get(timeout=TICK_SECONDS)
+            except queue.Empty:
+                message = None
+            if isinstance(message, PitwiseError):
+                raise message
+            yield message
+
+
+def _resolve(name: str) -> set[str]:
+    try:
+        return {str(found[4][0]) for found in socket.getaddrinfo(name, None, type=socket.SOCK_STREAM)}
+    except socket.gaierror:
+        return set()  # A headless service has no name while it has no ready pod.
+
+
+def _no_replica(service: str) -> ServiceError:
+    return ServiceError(f"cannot reach the {service} service: its name resolves to no replica", "UNREACHABLE")
+
+
+def _kills_workers(service: str) -> ServiceError:
+    message = f"{_MOST_DEATHS} {service} workers died during this step\n  They may be short of memory."
+    return ServiceError(message, "WORKER_DIED")

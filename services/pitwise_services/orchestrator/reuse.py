@@ -1,0 +1,59 @@
+"""Finished steps, remembered so that no job repeats them."""
+
+import functools
+import hashlib
+import time
+from pathlib import Path
+from typing import Any
+
+from google.protobuf import json_format
+
+import pitwise
+import pitwise_services
+from pitwise._artifacts import Store
+from pitwise._hosting.steps import artifacts_in
+from pitwise_services.orchestrator.database import Database
+from pitwise_services.orchestrator.jobs import Jobs
+
+
+class FinishedSteps:
+    def __init__(self, database: Database, jobs: Jobs, store: Store) -> None:
+        self._database = database
+        self._jobs = jobs
+        self._store = store
+
+    def recall(self, job_id: str, key: str, response: Any) -> bool:
+        """Fill `response` with an earlier one, if all its artifacts are still there."""
+        for row in self._database.rows("SELECT response FROM pitwise_steps WHERE key = :key", key=key):
+            artifacts = list(artifacts_in(json_format.Parse(row.response, response)))
+            self._jobs.hold(job_id, artifacts)  # First, or a sweep could follow the check.
+            return all(self._store.size(artifact.sha256) is not None for artifact in artifacts)
+        return False
+
+    def remember(self, job_id: str, key: str, response: Any) -> None:
+        self._jobs.hold(job_id, artifacts_in(response))
+        if getattr(response, "stopped_by", "") not in ("time_limit", "cancel"):
+            self._database.execute(
+                "INSERT INTO pitwise_steps VALUES (:key, :response, :now)"
+                " ON CONFLICT (key) DO UPDATE SET response = :response, created = :now",
+                key=key,
+                response=json_format.MessageToJson(response, indent=None),
+                now=time.time(),
+            )
+
+
+def step_key(request: Any, same_as: str = "") -> str:
+    """`same_as` stands in for the request, where only part of it decides the result."""
+    inputs = same_as.encode() or request.SerializeToString(deterministic=True)
+    return hashlib.sha256(_code_version() + request.DESCRIPTOR.full_name.encode() + b"\0" + inputs).hexdigest()
+
+
+@functools.cache
+def _code_version() -> bytes:
+    """A hash of the source, since a number raised by hand would one day be forgotten."""
+    digest = hashlib.sha256()
+    for package in (pitwise, pitwise_services):
+        for path in sorted(Path(package.__path__[0]).rglob("*.*")):
+            if path.suffix != ".pyc" and path.parent.name != "__pycache__" and path.is_file():
+                digest.update(path.read_bytes())
+    return digest.digest()

@@ -1,0 +1,18 @@
+from pitwise.v1.audit_pb2 import CheckPlanRequest, CheckPlanResponse
+from pitwise.v1.types_pb2 import Inputs
+from pitwise_services.orchestrator.run import Run
+from pitwise_services.orchestrator.workflows import stages
+
+
+def workflow(run: Run) -> None:
+    check, inputs = run.spec.check, run.spec.inputs
+    others = [file for file in inputs.files if file.name != check.plan]
+    imported = stages.import_mine(run, Inputs(main=inputs.main, files=others))
+    request = CheckPlanRequest(
+        mine=imported.mine,
+        plan=next(file for file in inputs.files if file.name == check.plan),
+        first_period=check.first_period if check.HasField("first_period") else 1,
+    )
+    audit = run.call("audit", request, CheckPlanResponse).audit
+    run.summary.status = "infeasible" if audit.violations else "feasible"
+    stages.report(run, imported, audit)

@@ -1,0 +1,45 @@
+from pitwise._summary import relative_gap
+from pitwise.v1.audit_pb2 import AuditPlanRequest, AuditPlanResponse
+from pitwise.v1.rounding_pb2 import FindScheduleRequest, FindScheduleResponse
+from pitwise_services.orchestrator.run import Run
+from pitwise_services.orchestrator.workflows import stages
+
+
+def workflow(run: Run) -> None:
+    imported = stages.import_mine(run, run.spec.inputs)
+    stated = stages.formulate(run, imported)
+    relaxed = stages.find_bound(run, imported, stated, plain=False)
+    if relaxed.stopped_by == "infeasible":
+        stages.explain_infeasible(run, stated, relaxed.relaxation)
+        stages.report_pit(run, imported, stated.pit)
+        return
+    summary = run.summary
+    summary.variables, summary.variables_saved = relaxed.variables, relaxed.variables - relaxed.variables_kept
+
+    budget = run.budget(stated.memory_bytes, imported.reporting_seconds)
+    request = FindScheduleRequest(problem=stated.problem, relaxation=relaxed.relaxation, budget=budget)
+    found = run.call("schedule", request, FindScheduleResponse)
+    summary.status, summary.stopped_by = found.status, found.stopped_by
+    summary.bound_assumes[:] = found.bound_assumes
+    stages.copy_figures(found, run, "bound", "lp_bound")
+    if found.status == "infeasible":
+        stages.explain_infeasible(run, stated, found.solution)
+    elif found.status == "no_solution":
+        summary.message = "No plan that meets every hard limit was found, though none is proven impossible."
+    if not found.HasField("npv"):
+        stages.report_pit(run, imported, stated.pit)
+        return
+
+    checking = AuditPlanRequest(mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=found.solution)
+    audit = run.call("audit", checking, AuditPlanResponse).audit
+    stages.require_clean(audit, "plan")
+    # Relative to the pit too, since an NPV near 0 is a difference of large sums.
+    tolerance = 1e-6 * max(1.0, abs(audit.npv), audit.pit_value)
+    if abs(audit.npv - found.npv) > tolerance:
+        raise stages.audit_failure(f"the solver valued the plan at {found.npv:,.2f}, and the audit at {audit.npv:,.2f}")
+    if summary.HasField("bound"):
+        if audit.npv > summary.bound + tolerance:
+            raise stages.audit_failure(f"the plan is worth {audit.npv:,.2f}, above its bound of {summary.bound:,.2f}")
+        summary.bound = max(summary.bound, audit.npv)
+        summary.gap = relative_gap(audit.npv, summary.bound)
+    stages.report(run, imported, audit)

@@ -1,0 +1,113 @@
+"""The stages that several kinds of job share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pitwise._errors import ServiceError
+from pitwise._input_names import is_minelib
+from pitwise.v1 import blockmodel_pb2 as blockmodel
+from pitwise.v1 import precedence_pb2 as precedence
+from pitwise.v1 import relaxation_pb2 as relaxation
+from pitwise.v1.audit_pb2 import Audit, AuditPitRequest, AuditPitResponse
+from pitwise.v1.report_pb2 import WriteReportRequest, WriteReportResponse
+from pitwise.v1.types_pb2 import Artifact, File, Inputs
+from pitwise.v1.worker_pb2 import Mine, Remarks
+from pitwise_services.orchestrator.run import Run
+
+
+@dataclass(frozen=True)
+class Imported:
+    mine: Mine
+    blocks: int
+    is_minelib: bool
+
+    @property
+    def reporting_seconds(self) -> float:
+        """About how long the audit and the report take, their libraries' imports included."""
+        return 1.0 + 4e-6 * self.blocks
+
+
+@dataclass(frozen=True)
+class Formulated:
+    pit: Artifact
+    problem: Artifact
+    memory_bytes: int
+
+
+def import_mine(run: Run, inputs: Inputs) -> Imported:
+    if is_minelib(inputs.main):
+        read = run.call("import", blockmodel.ReadMineLibRequest(inputs=inputs), blockmodel.ReadMineLibResponse)
+        return Imported(read.mine, read.blocks, is_minelib=True)
+    resolved = run.call("import", blockmodel.ResolveStudyRequest(inputs=inputs), blockmodel.ResolveStudyResponse)
+    run.outcome.files.append(File(name="study.json", artifact=resolved.study_json))
+    request = blockmodel.ImportBlocksRequest(study=resolved.study, data_files=resolved.data_files)
+    imported = run.call("import", request, blockmodel.ImportBlocksResponse, same_as=resolved.import_key)
+    return Imported(Mine(rules=resolved.study, model=imported.model), imported.blocks, is_minelib=False)
+
+
+def value_blocks(run: Run, imported: Imported) -> Artifact | None:
+    if imported.is_minelib:
+        return None
+    return run.call("value", blockmodel.ValueBlocksRequest(mine=imported.mine), blockmodel.ValueBlocksResponse).valuation
+
+
+def formulate(run: Run, imported: Imported) -> Formulated:
+    mine, valuation = imported.mine, value_blocks(run, imported)
+    found = run.call(
+        "pit", precedence.FindCandidatesRequest(mine=mine, valuation=valuation), precedence.FindCandidatesResponse
+    )
+    request = relaxation.FormulateRequest(mine=mine, valuation=valuation, candidates=found.candidates)
+    stated = run.call("formulate", request, relaxation.FormulateResponse)
+    run.summary.bound_assumes[:] = stated.bound_assumes
+    return Formulated(found.pit, stated.problem, stated.memory_bytes)
+
+
+def find_bound(run: Run, imported: Imported, stated: Formulated, plain: bool) -> relaxation.FindBoundResponse:
+    budget = run.budget(stated.memory_bytes, imported.reporting_seconds)
+    request = relaxation.FindBoundRequest(problem=stated.problem, budget=budget, plain=plain)
+    found = run.call("bound", request, relaxation.FindBoundResponse)
+    copy_figures(found, run, "bound", "lp_bound")
+    return found
+
+
+def explain_infeasible(run: Run, stated: Formulated, outcome: Artifact) -> None:
+    request = relaxation.ExplainClashesRequest(problem=stated.problem, outcome=outcome)
+    run.summary.status = run.summary.stopped_by = "infeasible"
+    run.summary.message = run.call("explain", request, relaxation.ExplainClashesResponse).text
+    run.summary.ClearField("bound")
+
+
+def report_pit(run: Run, imported: Imported, pit: Artifact) -> None:
+    audit = run.call("audit", AuditPitRequest(mine=imported.mine, pit=pit), AuditPitResponse).audit
+    require_clean(audit, "pit")
+    report(run, imported, audit)
+
+
+def require_clean(audit: Audit, what: str) -> None:
+    """Our own result is shown only if the audit agrees with it."""
+    if audit.violations:
+        raise audit_failure(f"the {what} failed its audit: {audit.violations[0]['message']}")
+
+
+def audit_failure(message: str) -> ServiceError:
+    return ServiceError(f"{message}\n  This is a fault in Pitwise, so the result is withheld.", "AUDIT_FAILED")
+
+
+def report(run: Run, imported: Imported, audit: Audit) -> None:
+    copy_figures(audit, run, "npv", "pit_blocks", "pit_value")
+    if audit.HasField("npv"):
+        run.summary.timing = audit.timing
+    run.summary.violations.extend(audit.violations)
+    run.remark(Remarks(warnings=audit.warnings))
+    run.summary.seconds = round(run.seconds, 3)
+    request = WriteReportRequest(
+        results=audit.results, model=imported.mine.model, summary=run.summary, parquet=run.spec.parquet
+    )
+    run.outcome.files.extend(run.call("report", request, WriteReportResponse).files)
+
+
+def copy_figures(source: Any, run: Run, *names: str) -> None:
+    """Into the summary, those that are set."""
+    for name in names:
+        if source.HasField(name):
+            setattr(run.summary, name, getattr(source, name))

@@ -1,0 +1,56 @@
+"""The relaxation service: messages in, messages out."""
+
+import numpy as np
+
+from pitwise._control import Control
+from pitwise._hosting.steps import Worker, finite
+from pitwise._model import BlockModel, MineLibInstance
+from pitwise._pit import Candidates
+from pitwise._problem import Problem
+from pitwise._valuation import Valuation
+from pitwise.v1 import relaxation_pb2 as pb
+from pitwise.v1.worker_pb2 import Remarks
+from pitwise_services.relaxation.block_windows import block_windows
+from pitwise_services.relaxation.bound import plain_bound, planning_bound
+from pitwise_services.relaxation.clashes import explain_clashes
+from pitwise_services.relaxation.formulation import formulate, formulate_minelib
+from pitwise_services.relaxation.memory import solving_memory
+
+
+class Servicer(Worker):
+    def Formulate(self, request: pb.FormulateRequest, control: Control) -> pb.FormulateResponse:
+        rules, candidates = self.store.load_any(request.mine.rules), self.store.load(request.candidates, Candidates)
+        if isinstance(rules, MineLibInstance):
+            problem = formulate_minelib(rules, candidates)
+        else:
+            model = self.store.load(request.mine.model, BlockModel)
+            problem = formulate(rules, model, self.store.load(request.valuation, Valuation), candidates)
+        return pb.FormulateResponse(
+            problem=self.store.save(problem), memory_bytes=solving_memory(problem), bound_assumes=problem.assumes
+        )
+
+    def FindWindows(self, request: pb.FindWindowsRequest, control: Control) -> pb.FindWindowsResponse:
+        found = block_windows(self.store.load(request.problem, Problem), request.blocks)
+        return pb.FindWindowsResponse(
+            windows=self.store.save((found.earliest - 1, found.latest - 1)),
+            variables=found.variables,
+            variables_kept=found.variables_kept,
+            remarks=Remarks(notes=found.notes),
+        )
+
+    def FindBound(self, request: pb.FindBoundRequest, control: Control) -> pb.FindBoundResponse:
+        problem = self.store.load(request.problem, Problem)
+        found = (plain_bound if request.plain else planning_bound)(problem, control)
+        spans = np.minimum(found.latest, problem.periods - 1) - found.earliest + 1
+        return pb.FindBoundResponse(
+            relaxation=self.store.save(found),
+            bound=finite(found.bound),
+            lp_bound=finite(found.lp_bound),
+            stopped_by=found.stopped_by,
+            variables=problem.units * problem.periods,
+            variables_kept=int(np.maximum(spans, 0).sum(dtype=np.int64)),
+        )
+
+    def ExplainClashes(self, request: pb.ExplainClashesRequest, control: Control) -> pb.ExplainClashesResponse:
+        problem, outcome = self.store.load(request.problem, Problem), self.store.load_any(request.outcome)
+        return pb.ExplainClashesResponse(text=explain_clashes(problem, outcome.clashes))

@@ -1,0 +1,23 @@
+"""The rounding service: messages in, messages out."""
+
+from pitwise._control import Control
+from pitwise._hosting.steps import Worker, finite
+from pitwise._problem import Problem
+from pitwise._solution import Relaxation
+from pitwise.v1 import rounding_pb2 as pb
+from pitwise_services.rounding.schedule import schedule
+
+
+class Servicer(Worker):
+    def FindSchedule(self, request: pb.FindScheduleRequest, control: Control) -> pb.FindScheduleResponse:
+        problem = self.store.load(request.problem, Problem)
+        found = schedule(problem, self.store.load(request.relaxation, Relaxation), control)
+        return pb.FindScheduleResponse(
+            solution=self.store.save(found),
+            status=found.status,
+            stopped_by=found.stopped_by,
+            npv=finite(found.npv),
+            bound=finite(found.bound),
+            lp_bound=finite(found.lp_bound),
+            bound_assumes=found.assumes,
+        )

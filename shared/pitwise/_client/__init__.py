@@ -1,0 +1,18 @@
+"""The Python client. `pitwise` exports these names."""
+
+from pitwise._client.client import Client, connect
+from pitwise._client.job import Job
+from pitwise._client.results import BoundResult, PitResult, PlanResult, Result, WindowsResult
+from pitwise._client.study import Study
+
+__all__ = [
+    "BoundResult",
+    "Client",
+    "Job",
+    "PitResult",
+    "PlanResult",
+    "Result",
+    "Study",
+    "WindowsResult",
+    "connect",
+]

@@ -1,0 +1,160 @@
+"""What a job gives back. A result holds its own copy of the files, so it outlives its client."""
+
+import json
+import os
+import shutil
+import tempfile
+import weakref
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pitwise._client.link import Link
+from pitwise._errors import InputError, ServiceError
+from pitwise._summary import summary_dict
+from pitwise.v1 import orchestrator_pb2 as pb
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class Result:
+    """`summary` is the content of summary.json; the attributes are its commonest keys."""
+
+    def __init__(self, link: Link, job: pb.Job) -> None:
+        self.summary: dict[str, Any] = summary_dict(job.summary)
+        self.job_id: str = job.id
+        self.status: str = job.summary.status
+        self.stopped_by: str = job.summary.stopped_by
+        self.seconds: float = job.summary.seconds
+        self.message: str = job.summary.message
+        self.warnings: list[str] = list(job.summary.warnings)
+        self.files: list[str] = [file.name for file in job.files]
+        self._folder = Path(tempfile.mkdtemp(prefix="pitwise-"))
+        self._discard = weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        for file in job.files:
+            if not _stays_inside(file.name):
+                raise ServiceError(f"the server sent a file named {file.name!r}", "BAD_RESULT")
+            (self._folder / file.name).parent.mkdir(parents=True, exist_ok=True)
+            link.download(job.id, file, self._folder / file.name)
+
+    def read(self, name: str) -> bytes:
+        """The content of one of `files`."""
+        if name not in self.files:
+            raise InputError(f"this {self.status} result has no {name}; it has {', '.join(self.files)}", "NO_SUCH_RESULT")
+        return (self._folder / name).read_bytes()
+
+    def table(self, name: str) -> "pa.Table":
+        """NAME.csv as an Arrow table; `.to_pandas()` makes it a DataFrame."""
+        import pyarrow as pa
+        from pyarrow import csv
+
+        options = csv.ParseOptions(newlines_in_values=True)
+        return csv.read_csv(pa.BufferReader(self.read(f"{name}.csv")), parse_options=options)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the files. Those left by an earlier job of the same kind go, or they would pass for ours."""
+        target = Path(folder)
+        try:
+            for name in set(_files_of_earlier(self.summary["kind"], target)) - set(self.files):
+                (target / name).unlink(missing_ok=True)
+            for name in self.files:
+                (target / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(self._folder / name, target / name)
+        except OSError as error:
+            raise InputError(
+                f"cannot write {error.filename or target}: {error.strerror}\n"
+                f"  The results are kept: `pitwise jobs fetch {self.job_id} --out DIR`.",
+                "CANNOT_WRITE",
+            ) from None
+
+    def __repr__(self) -> str:
+        keys = ("status", "npv", "bound", "gap", "pit_blocks", "pit_value")
+        figures = ", ".join(f"{key}={self.summary[key]!r}" for key in keys if key in self.summary)
+        return f"<{type(self).__name__} {figures}>"
+
+
+class PitResult(Result):
+    @property
+    def pit_blocks(self) -> int:
+        return int(self.summary["pit_blocks"])
+
+    @property
+    def pit_value(self) -> float:
+        return float(self.summary["pit_value"])
+
+    @property
+    def pit(self) -> "pa.Table":
+        return self.table("pit")
+
+
+class WindowsResult(Result):
+    @property
+    def windows(self) -> "pa.Table":
+        return self.table("windows")
+
+
+class BoundResult(Result):
+    @property
+    def bound(self) -> float | None:
+        """No plan is worth more. None if none was proved, or the study is infeasible."""
+        return self.summary.get("bound")
+
+    @property
+    def lp_bound(self) -> float | None:
+        """The plain relaxation's optimum. None if it was not reached."""
+        return self.summary.get("lp_bound")
+
+    @property
+    def bound_assumes(self) -> list[str]:
+        return list(self.summary["bound_assumes"])
+
+
+class PlanResult(BoundResult):
+    """From `plan` or `check`. Where there is no plan, `npv` is None and `message` says why."""
+
+    @property
+    def npv(self) -> float | None:
+        return self.summary.get("npv")
+
+    @property
+    def gap(self) -> float | None:
+        return self.summary.get("gap")
+
+    @property
+    def violations(self) -> list[dict[str, Any]]:
+        return list(self.summary["violations"])
+
+    @property
+    def schedule(self) -> "pa.Table":
+        return self.table("schedule")
+
+    @property
+    def periods(self) -> "pa.Table":
+        return self.table("periods")
+
+    @property
+    def limits(self) -> "pa.Table":
+        return self.table("limits")
+
+
+RESULT_TYPES: dict[str, type[Result]] = {
+    "pit": PitResult,
+    "windows": WindowsResult,
+    "bound": BoundResult,
+    "plan": PlanResult,
+    "check": PlanResult,
+}
+
+
+def _files_of_earlier(kind: str, folder: Path) -> list[str]:
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        earlier = json.loads((folder / "summary.json").read_bytes())
+        if earlier["kind"] == kind:
+            return [name for name in earlier["files"] if _stays_inside(name)]
+    return []
+
+
+def _stays_inside(name: str) -> bool:
+    path = Path(name)
+    return bool(path.parts) and not path.anchor and ".." not in path.parts

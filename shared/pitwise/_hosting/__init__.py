@@ -1,0 +1,1 @@
+"""How every service is served and called. Nothing here knows about mining."""
