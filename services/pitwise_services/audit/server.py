@@ -4,12 +4,12 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+from pitwise._pit import Pit
 
 from pitwise._control import Control
 from pitwise._errors import InputError
 from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel
-from pitwise._pit import Pit
 from pitwise._problem import Problem
 from pitwise._results import Results, RowPrices
 from pitwise._solution import Solution
@@ -29,7 +29,10 @@ class Servicer(Worker):
         return pb.AuditWindowsResponse(audit=self._audit(results))
 
     def AuditPlan(self, request: pb.AuditPlanRequest, control: Control) -> pb.AuditPlanResponse:
-        solution, rows = self.store.load(request.solution, Solution), self.store.load(request.problem, Problem).rows
+        solution, rows = (
+            self.store.load(request.solution, Solution),
+            self.store.load(request.problem, Problem).rows,
+        )
         if solution.schedule is None:
             raise InputError("this solution holds no schedule", "WRONG_ARTIFACT")
         results = audit_plan(
@@ -58,6 +61,8 @@ class Servicer(Worker):
             timing=results.timing,
         )
         for violation in results.violations:
-            facts = {name: value for name, value in dataclasses.asdict(violation).items() if value is not None}
+            facts = {
+                name: value for name, value in dataclasses.asdict(violation).items() if value is not None
+            }
             audit.violations.add().update({name: np.asarray(value).item() for name, value in facts.items()})
         return audit

@@ -51,7 +51,9 @@ class Servicer(Worker):
     def ImportBlocks(self, request: pb.ImportBlocksRequest, control: Control) -> pb.ImportBlocksResponse:
         with self._opened(request.data_files) as files:
             model = import_blocks(self.store.load(request.study, StudySpec), files)
-        return pb.ImportBlocksResponse(model=self.store.save(model), blocks=model.rows, remarks=_remarks(model))
+        return pb.ImportBlocksResponse(
+            model=self.store.save(model), blocks=model.rows, remarks=_remarks(model)
+        )
 
     def ReadMineLib(self, request: pb.ReadMineLibRequest, control: Control) -> pb.ReadMineLibResponse:
         with self._opened(request.inputs.files) as files:
@@ -68,7 +70,9 @@ class Servicer(Worker):
     def InspectBlocks(self, request: pb.InspectBlocksRequest, control: Control) -> pb.InspectBlocksResponse:
         with self._opened([request.blocks]) as files:
             found = inspect_blocks(request.blocks.name, files[request.blocks.name])
-        return pb.InspectBlocksResponse(findings=found.findings, study_toml=self.store.write([found.study.encode()]))
+        return pb.InspectBlocksResponse(
+            findings=found.findings, study_toml=self.store.write([found.study.encode()])
+        )
 
     def _study(self, mine: Mine) -> tuple[StudySpec, BlockModel]:
         return self.store.load(mine.rules, StudySpec), self.store.load(mine.model, BlockModel)

@@ -71,7 +71,9 @@ def _logging_to_home(settings: Settings) -> Iterator[None]:
         Path(settings.home).mkdir(parents=True, exist_ok=True)
         handler = logging.FileHandler(Path(settings.home, "faults.log"), encoding="utf-8")
     except OSError as error:
-        raise InputError(f"cannot use {settings.home}: {error.strerror}\n  Set PITWISE_HOME.", "BAD_SETTING") from None
+        raise InputError(
+            f"cannot use {settings.home}: {error.strerror}\n  Set PITWISE_HOME.", "BAD_SETTING"
+        ) from None
     handler.setLevel(logging.WARNING)
     handler.setFormatter(JsonLines(settings))
     loggers = [logging.getLogger("pitwise"), logging.getLogger("dbos")]

@@ -10,7 +10,9 @@ def write_new(files: Mapping[Path, bytes], advice: str) -> None:
     try:
         for path, content in files.items():
             if path.exists() and path.read_bytes() != content:
-                raise InputError(f"{path} exists, and differs; nothing was written\n  {advice}", "FILE_EXISTS")
+                raise InputError(
+                    f"{path} exists, and differs; nothing was written\n  {advice}", "FILE_EXISTS"
+                )
         for path, content in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)

@@ -16,11 +16,15 @@ _PASSED_ON = ("prec", "time_limit", "gap", "work_limit", "seed", "parquet", "pri
 
 
 def add_server(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--server", metavar="HOST:PORT", help="use this server (default: run in this process)")
+    parser.add_argument(
+        "--server", metavar="HOST:PORT", help="use this server (default: run in this process)"
+    )
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", metavar="DIR", type=Path, help="folder for the results (default: INPUT-COMMAND)")
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, help="folder for the results (default: INPUT-COMMAND)"
+    )
 
 
 def add_mine(parser: argparse.ArgumentParser) -> None:

@@ -59,9 +59,13 @@ class Cluster:
         container = manifest["spec"]["template"]["spec"]["containers"][0]
         container["args"].append(service)
         for bound in ("requests", "limits"):
-            container["resources"].setdefault(bound, {})["memory"] = f"{math.ceil(_HEADROOM * memory_bytes / 2**20)}Mi"
+            container["resources"].setdefault(bound, {})["memory"] = (
+                f"{math.ceil(_HEADROOM * memory_bytes / 2**20)}Mi"
+            )
         with _cluster_errors():
-            job = self._batch.create_namespaced_job(self._namespace, manifest, _request_timeout=_TIMEOUT_SECONDS)
+            job = self._batch.create_namespaced_job(
+                self._namespace, manifest, _request_timeout=_TIMEOUT_SECONDS
+            )
         _log.info("started the Kubernetes Job %s for a large step", job.metadata.name)
         try:
             yield DedicatedWorker(self, job.metadata.name, memory_bytes)

@@ -62,7 +62,9 @@ class Database:
                 yield connection
         except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
             cause = str(getattr(error, "orig", error)).partition("\n")[0]
-            reason = "STORE_FULL" if "disk is full" in cause or "No space" in cause else "DATABASE_UNAVAILABLE"
+            reason = (
+                "STORE_FULL" if "disk is full" in cause or "No space" in cause else "DATABASE_UNAVAILABLE"
+            )
             raise ServiceError(f"the job database failed: {cause}", reason) from error
 
     def close(self) -> None:

@@ -73,7 +73,10 @@ class Engine:
             self._start_own()
             return
         # DBOS starts the lowest number first.
-        with SetWorkflowID(attempt.workflow_id), SetEnqueueOptions(priority=HIGHEST_PRIORITY + 1 - attempt.priority):
+        with (
+            SetWorkflowID(attempt.workflow_id),
+            SetEnqueueOptions(priority=HIGHEST_PRIORITY + 1 - attempt.priority),
+        ):
             DBOS.enqueue_workflow(_QUEUE, _workflow, attempt.job_id, attempt.number)
         DBOS.wake_queue(_QUEUE)
 
@@ -96,7 +99,9 @@ class Engine:
                     self.enqueue(attempt)
                 elif state not in ("ENQUEUED", "PENDING"):
                     # Does nothing if the job has ended meanwhile.
-                    error = ServiceError(f"the job's workflow ended as {state}\n  Resume it.", "WORKFLOW_LOST")
+                    error = ServiceError(
+                        f"the job's workflow ended as {state}\n  Resume it.", "WORKFLOW_LOST"
+                    )
                     job = self._resources.jobs.get(attempt.job_id)
                     self._end(attempt, job, "FAILED", Job(failure=status.failure_of(error)))
 

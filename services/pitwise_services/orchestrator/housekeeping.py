@@ -19,7 +19,12 @@ _BEATS_PER_LEASE = 5
 
 class Housekeeping:
     def __init__(
-        self, settings: Settings, database: Database, resources: Resources, replica: str, cluster: Cluster | None
+        self,
+        settings: Settings,
+        database: Database,
+        resources: Resources,
+        replica: str,
+        cluster: Cluster | None,
     ) -> None:
         self._settings = settings
         self._database = database
@@ -49,7 +54,9 @@ class Housekeeping:
         self._leaving.set()
         try:
             with self._beating:
-                self._database.execute("UPDATE pitwise_replicas SET seen = 0 WHERE id = :id", id=self._replica)
+                self._database.execute(
+                    "UPDATE pitwise_replicas SET seen = 0 WHERE id = :id", id=self._replica
+                )
         except ServiceError as error:
             _log.warning("others will take over once the lease ends: %s", error)
 

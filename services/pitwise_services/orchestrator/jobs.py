@@ -91,7 +91,9 @@ class Jobs:
         return [_job(row) for row in rows[:size]], base64.urlsafe_b64encode(last.encode()).decode()
 
     def count_open(self) -> dict[str, int]:
-        query = f"SELECT state, count(*) FROM pitwise_jobs WHERE {_OPEN} AND embedded_in IS NULL GROUP BY state"
+        query = (
+            f"SELECT state, count(*) FROM pitwise_jobs WHERE {_OPEN} AND embedded_in IS NULL GROUP BY state"
+        )
         return {"queued": 0, "running": 0} | {state.lower(): n for state, n in self._database.rows(query)}
 
     def attempt(self, job_id: str) -> Attempt:
@@ -114,7 +116,9 @@ class Jobs:
         if row.shown not in ("FAILED", "CANCELLED", "INTERRUPTED"):
             raise _wrong_state(row, "only a failed, cancelled or interrupted job can be resumed")
         fresh = "state = 'QUEUED', attempt = attempt + 1, cancelled = 0, outcome = '{}', ended = NULL"
-        self._change(job_id, f"{fresh}, embedded_in = :host", "attempt = :was", host=self._embedded_in, was=row.attempt)
+        self._change(
+            job_id, f"{fresh}, embedded_in = :host", "attempt = :was", host=self._embedded_in, was=row.attempt
+        )
 
     def delete(self, job_id: str) -> list[Attempt]:
         row = self._row(job_id)
@@ -137,7 +141,9 @@ class Jobs:
         )
 
     def is_cancelled(self, attempt: Attempt) -> bool:
-        query = f"SELECT 1 FROM pitwise_jobs WHERE id = :id AND attempt = :attempt AND cancelled = 0 AND {_OPEN}"
+        query = (
+            f"SELECT 1 FROM pitwise_jobs WHERE id = :id AND attempt = :attempt AND cancelled = 0 AND {_OPEN}"
+        )
         return not self._database.rows(query, id=attempt.job_id, attempt=attempt.number)
 
     def end(self, attempt: Attempt, state: str, outcome: Job, keep: Iterable[Artifact]) -> bool:
@@ -185,7 +191,9 @@ class Jobs:
         return bool(changed)
 
     def _select(self, clause: str, **values: Any) -> list[Any]:
-        return self._database.rows(f"{_SELECT} {clause}", silent_since=time.time() - self._lease_seconds, **values)
+        return self._database.rows(
+            f"{_SELECT} {clause}", silent_since=time.time() - self._lease_seconds, **values
+        )
 
     def _row(self, job_id: str) -> Any:
         for row in self._select("WHERE j.id = :id", id=job_id) if job_id.isprintable() else ():
@@ -206,7 +214,9 @@ def _job(row: Any) -> Job:
 
 def _hold(connection: sa.Connection, job_id: str, artifacts: Iterable[Artifact]) -> None:
     if rows := [{"id": job_id, "sha256": sha256} for sha256 in sorted({a.sha256 for a in artifacts})]:
-        connection.execute(sa.text("INSERT INTO pitwise_holds VALUES (:id, :sha256) ON CONFLICT DO NOTHING"), rows)
+        connection.execute(
+            sa.text("INSERT INTO pitwise_holds VALUES (:id, :sha256) ON CONFLICT DO NOTHING"), rows
+        )
 
 
 def _release(connection: sa.Connection, job_id: str) -> None:

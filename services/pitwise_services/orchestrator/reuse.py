@@ -45,7 +45,9 @@ class FinishedSteps:
 def step_key(request: Any, same_as: str = "") -> str:
     """`same_as` stands in for the request, where only part of it decides the result."""
     inputs = same_as.encode() or request.SerializeToString(deterministic=True)
-    return hashlib.sha256(_code_version() + request.DESCRIPTOR.full_name.encode() + b"\0" + inputs).hexdigest()
+    return hashlib.sha256(
+        _code_version() + request.DESCRIPTOR.full_name.encode() + b"\0" + inputs
+    ).hexdigest()
 
 
 @functools.cache

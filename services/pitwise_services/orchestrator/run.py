@@ -140,7 +140,10 @@ class Run:
             return {"cancelled": True}
         except PitwiseError as error:
             return {"failure": json_format.MessageToDict(status.failure_of(error))}
-        return {"response": json_format.MessageToDict(response), "seconds": time.monotonic() - self._step_began}
+        return {
+            "response": json_format.MessageToDict(response),
+            "seconds": time.monotonic() - self._step_began,
+        }
 
     def _recall_or_send(self, request: Any, earlier: R, same_as: str) -> Any:
         resources, job_id = self._resources, self._attempt.job_id

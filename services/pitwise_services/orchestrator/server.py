@@ -63,10 +63,14 @@ class Servicer:
                 size += len(request.chunk)
                 promised = request.size_bytes if request.HasField("size_bytes") else promised
                 if max(size, promised or 0) > most:
-                    raise InputError(f"the file is larger than this server's limit of {most:,} bytes", "FILE_TOO_LARGE")
+                    raise InputError(
+                        f"the file is larger than this server's limit of {most:,} bytes", "FILE_TOO_LARGE"
+                    )
                 yield request.chunk
             if promised not in (None, size) or not context.is_active():
-                raise InputError(f"the upload was cut off after {size:,} bytes; nothing was stored", "CUT_UPLOAD")
+                raise InputError(
+                    f"the upload was cut off after {size:,} bytes; nothing was stored", "CUT_UPLOAD"
+                )
 
         return pb.UploadFileResponse(artifact=self._store.write(chunks()))
 
@@ -131,7 +135,9 @@ class Servicer:
         self._engine.forget(self._jobs.delete(request.id))
         return pb.DeleteJobResponse()
 
-    def DownloadFile(self, request: pb.DownloadFileRequest, context: Any) -> Iterator[pb.DownloadFileResponse]:
+    def DownloadFile(
+        self, request: pb.DownloadFileRequest, context: Any
+    ) -> Iterator[pb.DownloadFileResponse]:
         files = {file.name: file.artifact for file in self._jobs.get(request.job_id).files}
         if request.name not in files:
             raise InputError(f"job {request.job_id} has no file {request.name[:80]!r}", "NO_SUCH_RESULT")

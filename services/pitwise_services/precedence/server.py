@@ -1,10 +1,11 @@
 """The precedence service: messages in, messages out."""
 
+from pitwise._pit import Pit
+from pitwise._valuation import Valuation
+
 from pitwise._control import Control
 from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel, MineLibInstance
-from pitwise._pit import Pit
-from pitwise._valuation import Valuation
 from pitwise.v1 import precedence_pb2 as pb
 from pitwise.v1.worker_pb2 import Remarks
 from pitwise_services.precedence.candidates import find_candidates, minelib_candidates
@@ -13,15 +14,23 @@ from pitwise_services.precedence.pit import minelib_pit, ultimate_pit
 
 class Servicer(Worker):
     def FindPit(self, request: pb.FindPitRequest, control: Control) -> pb.FindPitResponse:
-        rules, model = self.store.load_any(request.mine.rules), self.store.load(request.mine.model, BlockModel)
+        rules, model = (
+            self.store.load_any(request.mine.rules),
+            self.store.load(request.mine.model, BlockModel),
+        )
         if isinstance(rules, MineLibInstance):
             pit = minelib_pit(model, rules)
         else:
             pit = ultimate_pit(rules, model, self.store.load(request.valuation, Valuation))
         return pb.FindPitResponse(pit=self.store.save(pit), remarks=_remarks(pit))
 
-    def FindCandidates(self, request: pb.FindCandidatesRequest, control: Control) -> pb.FindCandidatesResponse:
-        rules, model = self.store.load_any(request.mine.rules), self.store.load(request.mine.model, BlockModel)
+    def FindCandidates(
+        self, request: pb.FindCandidatesRequest, control: Control
+    ) -> pb.FindCandidatesResponse:
+        rules, model = (
+            self.store.load_any(request.mine.rules),
+            self.store.load(request.mine.model, BlockModel),
+        )
         if isinstance(rules, MineLibInstance):
             found = minelib_candidates(model, rules)
         else:

@@ -1,13 +1,13 @@
 """The relaxation service: messages in, messages out."""
 
 import numpy as np
+from pitwise._pit import Candidates
+from pitwise._valuation import Valuation
 
 from pitwise._control import Control
 from pitwise._hosting.steps import Worker, finite
 from pitwise._model import BlockModel, MineLibInstance
-from pitwise._pit import Candidates
 from pitwise._problem import Problem
-from pitwise._valuation import Valuation
 from pitwise.v1 import relaxation_pb2 as pb
 from pitwise.v1.worker_pb2 import Remarks
 from pitwise_services.relaxation.block_windows import block_windows
@@ -19,14 +19,19 @@ from pitwise_services.relaxation.memory import solving_memory
 
 class Servicer(Worker):
     def Formulate(self, request: pb.FormulateRequest, control: Control) -> pb.FormulateResponse:
-        rules, candidates = self.store.load_any(request.mine.rules), self.store.load(request.candidates, Candidates)
+        rules, candidates = (
+            self.store.load_any(request.mine.rules),
+            self.store.load(request.candidates, Candidates),
+        )
         if isinstance(rules, MineLibInstance):
             problem = formulate_minelib(rules, candidates)
         else:
             model = self.store.load(request.mine.model, BlockModel)
             problem = formulate(rules, model, self.store.load(request.valuation, Valuation), candidates)
         return pb.FormulateResponse(
-            problem=self.store.save(problem), memory_bytes=solving_memory(problem), bound_assumes=problem.assumes
+            problem=self.store.save(problem),
+            memory_bytes=solving_memory(problem),
+            bound_assumes=problem.assumes,
         )
 
     def FindWindows(self, request: pb.FindWindowsRequest, control: Control) -> pb.FindWindowsResponse:
@@ -51,6 +56,8 @@ class Servicer(Worker):
             variables_kept=int(np.maximum(spans, 0).sum(dtype=np.int64)),
         )
 
-    def ExplainClashes(self, request: pb.ExplainClashesRequest, control: Control) -> pb.ExplainClashesResponse:
+    def ExplainClashes(
+        self, request: pb.ExplainClashesRequest, control: Control
+    ) -> pb.ExplainClashesResponse:
         problem, outcome = self.store.load(request.problem, Problem), self.store.load_any(request.outcome)
         return pb.ExplainClashesResponse(text=explain_clashes(problem, outcome.clashes))

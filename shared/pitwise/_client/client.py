@@ -65,7 +65,9 @@ class Client:
     def plan(self, source: Source, **options: Unpack[Options]) -> PlanResult:
         return self._run(PlanResult, "plan", source, **options)
 
-    def check(self, source: Source, plan: PathLike, *, first_period: int = 1, **options: Unpack[Options]) -> PlanResult:
+    def check(
+        self, source: Source, plan: PathLike, *, first_period: int = 1, **options: Unpack[Options]
+    ) -> PlanResult:
         """Value and check a plan from any tool: a CSV, or a results folder."""
         return self._run(PlanResult, "check", source, plan=plan, first_period=first_period, **options)
 
@@ -77,7 +79,9 @@ class Client:
         files = _files(kind, source, arguments)
         _fill(request, kind, {name: value for name, value in arguments.items() if value is not None})
         request.spec.inputs.main = next(iter(files))
-        request.spec.inputs.files.extend([self._link.upload(name, content) for name, content in files.items()])
+        request.spec.inputs.files.extend(
+            [self._link.upload(name, content) for name, content in files.items()]
+        )
         return Job(self._link, self._link.call(request).job)
 
     def job(self, job_id: str) -> Job:
@@ -148,4 +152,6 @@ def _fill(request: pb.SubmitJobRequest, kind: str, arguments: dict[str, Any]) ->
         try:
             owners[name].MergeFrom(type(owners[name])(**{name: value}))
         except (TypeError, ValueError):
-            raise InputError(f"{name.removesuffix('_seconds')}: {value!r} is not a valid value", "BAD_OPTION") from None
+            raise InputError(
+                f"{name.removesuffix('_seconds')}: {value!r} is not a valid value", "BAD_OPTION"
+            ) from None

@@ -48,7 +48,9 @@ def readable(name: PathLike, named_by: str = "") -> Path:
         path.open("rb").close()
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        where = f"\n  It is named in {named_by}, and paths there are relative to that file." if named_by else ""
+        where = (
+            f"\n  It is named in {named_by}, and paths there are relative to that file." if named_by else ""
+        )
         raise InputError(f"{path}: {cause}{where}", "MISSING_FILE", file=path) from None
     return path
 
@@ -81,13 +83,17 @@ def _study_text(path: Path) -> bytes:
 def _minelib_files(path: Path, prec: PathLike | None) -> Files:
     def beside(suffix: str) -> Path | None:
         stem = unpacked(path.name).stem
-        candidates = (path.with_name(stem + case + packing) for case in (suffix, suffix.upper()) for packing in PACKED)
+        candidates = (
+            path.with_name(stem + case + packing) for case in (suffix, suffix.upper()) for packing in PACKED
+        )
         return next((candidate for candidate in candidates if candidate.is_file()), None)
 
     arcs = beside(".prec") if prec is None else Path(prec)
     if arcs is None:
         expected = unpacked(path.name).stem + ".prec"
-        raise InputError(f"{path}: there is no {expected} beside it\n  Name it with --prec.", "MISSING_FILE", file=path)
+        raise InputError(
+            f"{path}: there is no {expected} beside it\n  Name it with --prec.", "MISSING_FILE", file=path
+        )
     label = arcs.name if unpacked(arcs.name).suffix.lower() == ".prec" else f"{arcs.name}.prec"
     files: Files = {path.name: path, label: readable(arcs)}
     if blocks := beside(".blocks"):

@@ -40,7 +40,9 @@ class Job:
             raise error_of(self._job.failure)
         if self.state != "succeeded":
             advice = f"`pitwise jobs resume {self.id}` goes on from its finished steps."
-            raise ServiceError(f"job {self.id} was {self.state} before it had a result\n  {advice}", self.state.upper())
+            raise ServiceError(
+                f"job {self.id} was {self.state} before it had a result\n  {advice}", self.state.upper()
+            )
         return RESULT_TYPES.get(self.kind, Result)(self._link, self._job)
 
     def cancel(self) -> None:
@@ -70,4 +72,6 @@ class Job:
         self.npv: float | None = job.progress.npv if job.progress.HasField("npv") else None
         self.bound: float | None = job.progress.bound if job.progress.HasField("bound") else None
         known = self.npv is not None and self.bound is not None
-        self.gap: float | None = max(0.0, relative_gap(job.progress.npv, job.progress.bound)) if known else None
+        self.gap: float | None = (
+            max(0.0, relative_gap(job.progress.npv, job.progress.bound)) if known else None
+        )

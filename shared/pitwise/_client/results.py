@@ -41,7 +41,9 @@ class Result:
     def read(self, name: str) -> bytes:
         """The content of one of `files`."""
         if name not in self.files:
-            raise InputError(f"this {self.status} result has no {name}; it has {', '.join(self.files)}", "NO_SUCH_RESULT")
+            raise InputError(
+                f"this {self.status} result has no {name}; it has {', '.join(self.files)}", "NO_SUCH_RESULT"
+            )
         return (self._folder / name).read_bytes()
 
     def table(self, name: str) -> "pa.Table":

@@ -40,7 +40,9 @@ class Study:
             from pitwise._tables import frame_to_parquet
 
             if not isinstance(settings.setdefault("blocks", {}), dict):
-                raise InputError("blocks: expected a dict of settings; the rows go in Study(blocks=...)", "BAD_VALUE")
+                raise InputError(
+                    "blocks: expected a dict of settings; the rows go in Study(blocks=...)", "BAD_VALUE"
+                )
             settings["blocks"]["file"] = _FRAME_NAME
             frame = {_FRAME_NAME: frame_to_parquet(self.blocks)}
         return {f"{self.name}.toml": tomli_w.dumps(settings).encode(), **frame}

@@ -23,7 +23,9 @@ class TokenCheck(grpc.ServerInterceptor):
         path = handler_call_details.method
         if not (self._readers or self._writers) or path.startswith("/grpc.health.v1.Health/"):
             return continuation(handler_call_details)
-        scheme, _, token = dict(handler_call_details.invocation_metadata).get("authorization", "").partition(" ")
+        scheme, _, token = (
+            dict(handler_call_details.invocation_metadata).get("authorization", "").partition(" ")
+        )
         if scheme.lower() != "bearer" or not _is_among(token, self._readers + self._writers):
             return _refusal("the token is missing or wrong\n  Set PITWISE_TOKEN.", "BAD_TOKEN")
         reads = path in self._reading_paths or path.startswith("/grpc.reflection.")

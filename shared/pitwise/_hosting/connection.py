@@ -38,12 +38,18 @@ class Connection:
         else:
             self._channel = grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
 
-    def call(self, request: Any, metadata: Iterable[tuple[str, str]] = (), timeout: float | None = None) -> Any:
+    def call(
+        self, request: Any, metadata: Iterable[tuple[str, str]] = (), timeout: float | None = None
+    ) -> Any:
         """The response, or a cancellable iterator of them, from the method that takes this request."""
         return self.invoke(contracts.method_taking(request), request, metadata, timeout)
 
     def invoke(
-        self, method: Any, requests: Any, metadata: Iterable[tuple[str, str]] = (), timeout: float | None = None
+        self,
+        method: Any,
+        requests: Any,
+        metadata: Iterable[tuple[str, str]] = (),
+        timeout: float | None = None,
     ) -> Any:
         stub = getattr(self._channel, contracts.shape_of(method))(
             contracts.path_of(method),

@@ -66,7 +66,9 @@ class Server:
             self._orchestrator = module.Servicer(own_settings, store)
             self._add(contracts.contract_of("orchestrator"), lambda m: getattr(self._orchestrator, m.name))
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._grpc)
-        reflection.enable_server_reflection([*self._names, health.SERVICE_NAME, reflection.SERVICE_NAME], self._grpc)
+        reflection.enable_server_reflection(
+            [*self._names, health.SERVICE_NAME, reflection.SERVICE_NAME], self._grpc
+        )
 
     def load_workers(self) -> None:
         """Import now what would otherwise wait for the first step."""
@@ -97,7 +99,9 @@ class Server:
 
     def _add(self, contract: Any, implementation: Callable[[Any], Any]) -> None:
         handlers = {method.name: _handler(method, implementation(method)) for method in contract.methods}
-        self._grpc.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(contract.full_name, handlers)])
+        self._grpc.add_generic_rpc_handlers(
+            [grpc.method_handlers_generic_handler(contract.full_name, handlers)]
+        )
         self._names.append(contract.full_name)
         self._reading_paths.update(contracts.path_of(m) for m in contract.methods if contracts.only_reads(m))
 
@@ -140,7 +144,9 @@ def _handler(method: Any, function: Any) -> Any:
 def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
     key, certificate, client_ca = map(settings.pem, ("tls_key", "tls_cert", "tls_client_ca"))
     if key and certificate:
-        return grpc.ssl_server_credentials([(key, certificate)], client_ca, require_client_auth=bool(client_ca))
+        return grpc.ssl_server_credentials(
+            [(key, certificate)], client_ca, require_client_auth=bool(client_ca)
+        )
     if settings.tls_key or settings.tls_cert or settings.tls_client_ca:
         raise InputError("TLS needs both PITWISE_TLS_CERT and PITWISE_TLS_KEY", "BAD_SETTING")
     return None
@@ -148,7 +154,11 @@ def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
 
 def _bind(server: grpc.Server, address: str, credentials: grpc.ServerCredentials | None) -> int:
     try:
-        return server.add_secure_port(address, credentials) if credentials else server.add_insecure_port(address)
+        return (
+            server.add_secure_port(address, credentials) if credentials else server.add_insecure_port(address)
+        )
     except RuntimeError:
-        causes = "it is in use or not this machine's" + (", or the TLS key is unusable" if credentials else "")
+        causes = "it is in use or not this machine's" + (
+            ", or the TLS key is unusable" if credentials else ""
+        )
         raise InputError(f"cannot listen on {address}: {causes}", "BAD_ADDRESS") from None

@@ -43,7 +43,9 @@ def failure_of(error: BaseException) -> Failure:
             error = ServiceError("the step ran out of memory", "TOO_LARGE")
         else:
             cause = f"{type(error).__name__}: {error}".partition("\n")[0]
-            error = ServiceError(f"{cause}\n  This is a fault in Pitwise; its log has the details.", "INTERNAL")
+            error = ServiceError(
+                f"{cause}\n  This is a fault in Pitwise; its log has the details.", "INTERNAL"
+            )
     code = _CODES.get(error.reason, StatusCode.INTERNAL)
     if isinstance(error, InputError) and code.name not in _INPUT_CODES:
         code = StatusCode.INVALID_ARGUMENT
@@ -75,7 +77,9 @@ def from_rpc(error: grpc.RpcError, peer: str) -> PitwiseError:
             status, info = status_pb2.Status.FromString(value), error_details_pb2.ErrorInfo()
             if any(detail.Unpack(info) for detail in status.details):
                 code = call.code().name
-                return error_of(Failure(code=code, reason=info.reason, message=status.message, facts=info.metadata))
+                return error_of(
+                    Failure(code=code, reason=info.reason, message=status.message, facts=info.metadata)
+                )
     if call.code() in (StatusCode.UNAVAILABLE, StatusCode.CANCELLED, StatusCode.DEADLINE_EXCEEDED):
         return ServiceError(f"cannot reach {peer}: {call.details()}", "UNREACHABLE")
     return ServiceError(f"{peer} failed: {call.details()}", call.code().name)

@@ -49,7 +49,9 @@ class Steps:
     def servicer(self, service: str) -> Worker:
         # Imported on first use, so that a pit never waits for the solvers' libraries.
         with self._loading:
-            worker: Worker = importlib.import_module(f"pitwise_services.{service}.server").Servicer(self._store)
+            worker: Worker = importlib.import_module(f"pitwise_services.{service}.server").Servicer(
+                self._store
+            )
         return worker
 
     def StopSteps(self, request: StopStepsRequest, context: Any) -> StopStepsResponse:
@@ -64,7 +66,9 @@ class Steps:
         metadata = dict(context.invocation_metadata())
         job_id = metadata.get(contracts.JOB_ID_KEY, "")
         budget: Budget = getattr(request, "budget", Budget())
-        memory = budget.memory_bytes or _MEMORY_PER_INPUT_BYTE * sum(a.size_bytes for a in artifacts_in(request))
+        memory = budget.memory_bytes or _MEMORY_PER_INPUT_BYTE * sum(
+            a.size_bytes for a in artifacts_in(request)
+        )
         outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         control = self._control(budget, lambda progress: outbox.put(respond(progress=progress)))
 

@@ -69,7 +69,9 @@ def span(name: str, job_id: str, parent: Mapping[str, Any] | None = None) -> Ite
         if parent is None:
             parent = {"traceparent": "00-{:032x}-{:016x}-01".format(*_ids(job_id))}
         tracer = _traces.get_tracer("pitwise")
-        with tracer.start_as_current_span(name, propagator.extract(parent), attributes={"pitwise.job_id": job_id}):
+        with tracer.start_as_current_span(
+            name, propagator.extract(parent), attributes={"pitwise.job_id": job_id}
+        ):
             metadata: dict[str, str] = {}
             propagator.inject(metadata)
             yield metadata
@@ -82,7 +84,9 @@ def job_span(job_id: str, kind: str, created_ns: int, state: str) -> None:
     if _traces:
         token = _root_of.set(job_id)
         attributes = {"pitwise.job_id": job_id, "pitwise.state": state}
-        _traces.get_tracer("pitwise").start_span(f"job.{kind}", attributes=attributes, start_time=created_ns).end()
+        _traces.get_tracer("pitwise").start_span(
+            f"job.{kind}", attributes=attributes, start_time=created_ns
+        ).end()
         _root_of.reset(token)
 
 
@@ -90,7 +94,9 @@ def record(name: str, unit: str, value: float, **attributes: str) -> None:
     if _metrics:
         if name not in _histograms:
             meter = _metrics.get_meter("pitwise")
-            _histograms[name] = meter.create_histogram(name, unit, explicit_bucket_boundaries_advisory=_BUCKETS[unit])
+            _histograms[name] = meter.create_histogram(
+                name, unit, explicit_bucket_boundaries_advisory=_BUCKETS[unit]
+            )
         _histograms[name].record(value, attributes)
 
 

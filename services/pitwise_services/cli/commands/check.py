@@ -7,9 +7,15 @@ from pitwise_services.cli import running
 
 def configure(parser: ArgumentParser) -> None:
     running.add_mine(parser)
-    parser.add_argument("plan", metavar="PLAN", help="a results folder, or a CSV with period and block or x,y,z")
     parser.add_argument(
-        "--first-period", type=int, choices=(0, 1), default=1, help="what PLAN calls the first period (default: 1)"
+        "plan", metavar="PLAN", help="a results folder, or a CSV with period and block or x,y,z"
+    )
+    parser.add_argument(
+        "--first-period",
+        type=int,
+        choices=(0, 1),
+        default=1,
+        help="what PLAN calls the first period (default: 1)",
     )
     running.add_job_options(parser)
 

@@ -12,7 +12,9 @@ from pitwise_services.cli.new_files import write_new
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("blocks", metavar="BLOCKS", type=Path, help="CSV, text, XLSX, Parquet, GSLIB or OMF")
-    parser.add_argument("--out", metavar="PATH", type=Path, help="a folder or a .toml (default: beside BLOCKS)")
+    parser.add_argument(
+        "--out", metavar="PATH", type=Path, help="a folder or a .toml (default: beside BLOCKS)"
+    )
     running.add_server(parser)
 
 

@@ -30,16 +30,22 @@ def workflow(run: Run) -> None:
         stages.report_pit(run, imported, stated.pit)
         return
 
-    checking = AuditPlanRequest(mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=found.solution)
+    checking = AuditPlanRequest(
+        mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=found.solution
+    )
     audit = run.call("audit", checking, AuditPlanResponse).audit
     stages.require_clean(audit, "plan")
     # Relative to the pit too, since an NPV near 0 is a difference of large sums.
     tolerance = 1e-6 * max(1.0, abs(audit.npv), audit.pit_value)
     if abs(audit.npv - found.npv) > tolerance:
-        raise stages.audit_failure(f"the solver valued the plan at {found.npv:,.2f}, and the audit at {audit.npv:,.2f}")
+        raise stages.audit_failure(
+            f"the solver valued the plan at {found.npv:,.2f}, and the audit at {audit.npv:,.2f}"
+        )
     if summary.HasField("bound"):
         if audit.npv > summary.bound + tolerance:
-            raise stages.audit_failure(f"the plan is worth {audit.npv:,.2f}, above its bound of {summary.bound:,.2f}")
+            raise stages.audit_failure(
+                f"the plan is worth {audit.npv:,.2f}, above its bound of {summary.bound:,.2f}"
+            )
         summary.bound = max(summary.bound, audit.npv)
         summary.gap = relative_gap(audit.npv, summary.bound)
     stages.report(run, imported, audit)

@@ -36,9 +36,13 @@ class Formulated:
 
 def import_mine(run: Run, inputs: Inputs) -> Imported:
     if is_minelib(inputs.main):
-        read = run.call("import", blockmodel.ReadMineLibRequest(inputs=inputs), blockmodel.ReadMineLibResponse)
+        read = run.call(
+            "import", blockmodel.ReadMineLibRequest(inputs=inputs), blockmodel.ReadMineLibResponse
+        )
         return Imported(read.mine, read.blocks, is_minelib=True)
-    resolved = run.call("import", blockmodel.ResolveStudyRequest(inputs=inputs), blockmodel.ResolveStudyResponse)
+    resolved = run.call(
+        "import", blockmodel.ResolveStudyRequest(inputs=inputs), blockmodel.ResolveStudyResponse
+    )
     run.outcome.files.append(File(name="study.json", artifact=resolved.study_json))
     request = blockmodel.ImportBlocksRequest(study=resolved.study, data_files=resolved.data_files)
     imported = run.call("import", request, blockmodel.ImportBlocksResponse, same_as=resolved.import_key)
@@ -48,13 +52,17 @@ def import_mine(run: Run, inputs: Inputs) -> Imported:
 def value_blocks(run: Run, imported: Imported) -> Artifact | None:
     if imported.is_minelib:
         return None
-    return run.call("value", blockmodel.ValueBlocksRequest(mine=imported.mine), blockmodel.ValueBlocksResponse).valuation
+    return run.call(
+        "value", blockmodel.ValueBlocksRequest(mine=imported.mine), blockmodel.ValueBlocksResponse
+    ).valuation
 
 
 def formulate(run: Run, imported: Imported) -> Formulated:
     mine, valuation = imported.mine, value_blocks(run, imported)
     found = run.call(
-        "pit", precedence.FindCandidatesRequest(mine=mine, valuation=valuation), precedence.FindCandidatesResponse
+        "pit",
+        precedence.FindCandidatesRequest(mine=mine, valuation=valuation),
+        precedence.FindCandidatesResponse,
     )
     request = relaxation.FormulateRequest(mine=mine, valuation=valuation, candidates=found.candidates)
     stated = run.call("formulate", request, relaxation.FormulateResponse)
@@ -90,7 +98,9 @@ def require_clean(audit: Audit, what: str) -> None:
 
 
 def audit_failure(message: str) -> ServiceError:
-    return ServiceError(f"{message}\n  This is a fault in Pitwise, so the result is withheld.", "AUDIT_FAILED")
+    return ServiceError(
+        f"{message}\n  This is a fault in Pitwise, so the result is withheld.", "AUDIT_FAILED"
+    )
 
 
 def report(run: Run, imported: Imported, audit: Audit) -> None:

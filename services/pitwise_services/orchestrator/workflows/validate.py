@@ -7,6 +7,10 @@ from pitwise_services.orchestrator.workflows import stages
 
 def workflow(run: Run) -> None:
     if is_minelib(run.spec.inputs.main):
-        raise InputError(f"{run.spec.inputs.main}: validate takes a study, not a MineLib problem", "NOT_A_STUDY")
+        raise InputError(
+            f"{run.spec.inputs.main}: validate takes a study, not a MineLib problem", "NOT_A_STUDY"
+        )
     imported = stages.import_mine(run, run.spec.inputs)
-    run.summary.message = run.call("validate", DescribeStudyRequest(mine=imported.mine), DescribeStudyResponse).text
+    run.summary.message = run.call(
+        "validate", DescribeStudyRequest(mine=imported.mine), DescribeStudyResponse
+    ).text

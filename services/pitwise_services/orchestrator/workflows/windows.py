@@ -7,7 +7,12 @@ from pitwise_services.orchestrator.workflows import stages
 def workflow(run: Run) -> None:
     imported = stages.import_mine(run, run.spec.inputs)
     stated = stages.formulate(run, imported)
-    found = run.call("windows", FindWindowsRequest(problem=stated.problem, blocks=imported.blocks), FindWindowsResponse)
-    run.summary.variables, run.summary.variables_saved = found.variables, found.variables - found.variables_kept
+    found = run.call(
+        "windows", FindWindowsRequest(problem=stated.problem, blocks=imported.blocks), FindWindowsResponse
+    )
+    run.summary.variables, run.summary.variables_saved = (
+        found.variables,
+        found.variables - found.variables_kept,
+    )
     request = AuditWindowsRequest(mine=imported.mine, windows=found.windows)
     stages.report(run, imported, run.call("audit", request, AuditWindowsResponse).audit)
