@@ -19,7 +19,8 @@ from pitwise_services.orchestrator.database import Database
 
 _OPEN = "state IN ('QUEUED', 'RUNNING')"
 # A job of an embedded host is interrupted while that host is silent. Nothing is written: it may wake up.
-_SELECT = f"""SELECT j.*, CASE WHEN {_OPEN} AND embedded_in IS NOT NULL AND coalesce(r.seen, 0) < :silent_since
+_SELECT = f"""SELECT j.*,
+    CASE WHEN {_OPEN} AND embedded_in IS NOT NULL AND coalesce(r.seen, 0) < :silent_since
     THEN 'INTERRUPTED' ELSE state END AS shown
     FROM pitwise_jobs j LEFT JOIN pitwise_replicas r ON r.id = j.embedded_in"""
 
@@ -51,8 +52,8 @@ class Jobs:
             inserted = connection.execute(
                 sa.text(
                     "INSERT INTO pitwise_jobs (id, request_id, priority, spec, state, attempt, cancelled,"
-                    " embedded_in, outcome, created) VALUES (:id, :request_id, :priority, :spec, 'QUEUED', 1, 0,"
-                    " :host, '{}', :now) ON CONFLICT (request_id) DO NOTHING"
+                    " embedded_in, outcome, created) VALUES (:id, :request_id, :priority, :spec, 'QUEUED',"
+                    " 1, 0, :host, '{}', :now) ON CONFLICT (request_id) DO NOTHING"
                 ),
                 {
                     "id": job_id,
@@ -71,7 +72,7 @@ class Jobs:
         for row in self._select("WHERE request_id = :id", id=request.request_id):
             job = _job(row)
             if job.spec != request.spec:
-                message = f"request id {request.request_id!r} belongs to job {job.id}, which asks for something else"
+                message = f"request id {request.request_id!r} belongs to another job, {job.id}"
                 raise InputError(message, "REQUEST_ID_REUSED", job_id=job.id)
             return job
         return None

@@ -124,8 +124,8 @@ class Steps:
         limit = self._settings.memory_bytes
         if memory > limit:
             raise ServiceError(
-                f"this step needs about {memory / 1e9:.3g} GB of memory, and {service} has {limit / 1e9:.3g} GB"
-                "\n  Use larger blocks or fewer periods, or a larger machine.",
+                f"this step needs about {memory / 1e9:.3g} GB of memory, and {service} has"
+                f" {limit / 1e9:.3g} GB\n  Use larger blocks or fewer periods, or a larger machine.",
                 "TOO_LARGE",
                 memory_bytes=memory,
             )

@@ -34,9 +34,8 @@ def run(arguments: Namespace) -> int:
         if arguments.action == "list":
             print(f"{'ID':<14}{'CREATED':<18}{'KIND':<12}{'STATE':<13}INPUT")
             for job in itertools.islice(client.jobs(), arguments.limit if arguments.limit > 0 else None):
-                print(
-                    f"{job.id:<14}{job.created.astimezone():%Y-%m-%d %H:%M}  {job.kind:<12}{job.state:<13}{job.input}"
-                )
+                created = f"{job.created.astimezone():%Y-%m-%d %H:%M}"
+                print(f"{job.id:<14}{created:<18}{job.kind:<12}{job.state:<13}{job.input}")
             return 0
         return _act(client.job(arguments.id), arguments)
 

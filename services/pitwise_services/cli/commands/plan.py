@@ -1,6 +1,6 @@
 """Plan the mine: pit, bound, schedule, check and report.
 
-With no limit given, it stops within 1% of the bound or when it no longer improves. Ctrl-C keeps the best plan.
+With no limit given, it stops within 1% of the bound or on a stall. Ctrl-C keeps the best plan.
 """
 
 from argparse import ArgumentParser, Namespace
