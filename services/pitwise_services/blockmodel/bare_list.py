@@ -1,0 +1,52 @@
+"""A file with no coordinates: one row for every cell of a stated grid."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pitwise._errors import InputError
+from pitwise._model import Grid
+from pitwise._study.spec import Blocks
+from pitwise._tables import Table
+from pitwise_services.blockmodel.gridding import Placement, describe_grid
+
+
+def _grid(table: Table, blocks: Blocks) -> Grid:
+    """The study's word counts before the file's."""
+    stated = table.grid or Grid((0.0, 0.0, 0.0), (1.0, 1.0, 1.0), (1, 1, 1))
+    return Grid(
+        blocks.origin or stated.origin,
+        blocks.size or stated.size,
+        blocks.shape or stated.shape,
+        blocks.rotation,
+    )
+
+
+def as_bare_list(table: Table, blocks: Blocks) -> Table:
+    grid = _grid(table, blocks)
+    if not table.headed and (len(table.columns) == 1 or table.rows != grid.cells):
+        values = np.column_stack([table.numbers(name, blank_ok=True) for name in table.columns])
+        table = replace(
+            table, columns={"value": values.ravel()}, lines=np.repeat(table.lines, values.shape[1])
+        )
+    if table.rows != grid.cells:
+        advice = "Check blocks.shape, and that the file is not cut off."
+        if table.grid and table.rows % grid.cells == 0:
+            advice = f"It may hold {table.rows // grid.cells} realisations; export one, or their average."
+        raise InputError(
+            f"{table.name}: holds {table.rows:,} values, but a grid of {' x '.join(map(str, grid.shape))} "
+            f"has {grid.cells:,} cells\n  {advice}",
+            "WRONG_LENGTH",
+            file=table.name,
+        )
+    return table
+
+
+def place_list(table: Table, blocks: Blocks) -> Placement:
+    grid = _grid(table, blocks)
+    by_zyx = np.arange(grid.cells).reshape(grid.shape[::-1])
+    cell = by_zyx.transpose(["zyx".index(axis) for axis in reversed(blocks.order)]).ravel()
+    volume = math.prod(grid.size) if blocks.size or table.grid else None
+    notes = (f"{describe_grid(grid)}; listed with {blocks.order[0]} fastest and z upward",)
+    return Placement(grid, *grid.centres(cell), cell, volume, sub_blocked=False, notes=notes, warnings=())

@@ -1,0 +1,237 @@
+"""Finding the grid that a file's coordinates lie on, and each row's cell in it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pitwise._arrays import BoolArray, FloatArray, IntArray
+from pitwise._errors import InputError
+from pitwise._input_limits import MAX_CELLS
+from pitwise._model import Grid, turn_clockwise
+from pitwise._study.spec import Blocks
+from pitwise._tables import Table
+from pitwise._wording import quoted, row_error
+from pitwise_services.blockmodel.overlaps import refuse_duplicates, refuse_overlaps
+
+TOLERANCE = 0.02  # Of a block's side: exports round their coordinates.
+_FARTHEST = 1e9
+_SAMPLE = 20_000
+# A grid may be mostly air, but one this large and this empty comes from a wrong coordinate.
+_SMALL_GRID = 5_000_000
+_MOST_CELLS_PER_ROW = 500
+
+
+@dataclass(frozen=True)
+class Placement:
+    grid: Grid
+    x: FloatArray
+    y: FloatArray
+    z: FloatArray
+    cell: IntArray
+    volume: FloatArray | float | None  # Of each row; None if the block size is a guess.
+    sub_blocked: bool
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def describe_grid(grid: Grid) -> str:
+    size, corner = (" x ".join(map(quoted, grid.size)), ", ".join(map(quoted, grid.origin)))
+    turned = f", turned {grid.rotation:g} degrees clockwise" if grid.rotation else ""
+    return f"grid: {' x '.join(map(str, grid.shape))} blocks of {size} m, corner ({corner}){turned}"
+
+
+def place_blocks(table: Table, roles: dict[str, str], blocks: Blocks) -> Placement:
+    names = [roles[axis] for axis in "xyz"]
+    world = [_bounded(table, name, -_FARTHEST, "a coordinate in metres") for name in names]
+    extents = [
+        _bounded(table, roles[d], 1e-6, "a length above 0") if d in roles else None
+        for d in ("dx", "dy", "dz")
+    ]
+    rotation = blocks.rotation or (table.grid.rotation if table.grid else 0.0)
+    pivot = blocks.origin or ((float(world[0][0]), float(world[1][0]), 0.0) if rotation else (0.0, 0.0, 0.0))
+    shifted = [values - start if start else values for values, start in zip(world, pivot, strict=True)]
+    local = [*turn_clockwise(shifted[0], shifted[1], -rotation), shifted[2]]
+    size, guessed = (blocks.size, []) if blocks.size else _infer_size(local, extents, rotation)
+
+    corner, indices = [], []
+    for axis in range(3):
+        start = 0.0 if blocks.origin else _phase(local[axis], extents[axis], size[axis])
+        index, off = _cells_along(local[axis], extents[axis], start, size[axis])
+        if off.any():
+            raise _off_grid(table, names[axis], off, world[axis], extents[axis], size[axis], blocks)
+        if blocks.origin:
+            advice = (
+                "blocks.origin is the outer corner of the first block: the lowest x, y and z before turning."
+            )
+            table.refuse(index < 0, names[axis], "a position beyond blocks.origin", "OFF_GRID", advice)
+        first = index.min()
+        index -= first
+        corner.append(start + float(first) * size[axis])
+        indices.append(index)
+    nx, ny, nz = (int(index.max()) + 1 for index in indices)
+    if nx * ny * nz > min(MAX_CELLS, max(_SMALL_GRID, _MOST_CELLS_PER_ROW * table.rows)):
+        raise _vast_grid(table, names, world, indices, (nx, ny, nz))
+    warnings = [w for axis in range(3) for w in _gaps(table, names[axis], indices[axis], size[axis])]
+
+    east, north = turn_clockwise(np.array(corner[0]), np.array(corner[1]), rotation)
+    x0, y0, z0 = (np.round(np.add((float(east), float(north), corner[2]), pivot), 6) + 0.0).tolist()
+    grid = Grid((x0, y0, z0), size, (nx, ny, nz), rotation)
+    cell = (indices[0] + nx * (indices[1] + ny * indices[2])).astype(np.int64)
+    sides = [side if extent is None else extent for extent, side in zip(extents, size, strict=True)]
+    volume = sides[0] * sides[1] * sides[2]
+    sub_blocked = False
+    if np.min(volume) < (1 - TOLERANCE) * math.prod(size):
+        sub_blocked = refuse_overlaps(table, cell, local, sides, size)
+    else:
+        refuse_duplicates(table, cell, grid.cells)
+
+    inferred = [word for word, given in (("size", blocks.size), ("corner", blocks.origin)) if not given]
+    notes = [describe_grid(grid) + (f" ({' and '.join(inferred)} inferred)" if inferred else "")]
+    if guessed:
+        notes.append(f"grid: the file does not show the size along {' and '.join(guessed)}; give blocks.size")
+    if (angle := table.find("angle1")) and table.find("x0") and table.numbers(angle, blank_ok=True).any():
+        warnings.append(
+            f"{table.name}: ANGLE1 marks a rotated Datamine model, so x and y may be its own axes"
+        )
+    return Placement(
+        grid,
+        world[0],
+        world[1],
+        world[2],
+        cell,
+        None if guessed else volume,
+        sub_blocked,
+        tuple(notes),
+        tuple(warnings),
+    )
+
+
+def _bounded(table: Table, name: str, lowest: float, expected: str) -> FloatArray:
+    values = table.columns[name]
+    if not (isinstance(values, np.ndarray) and lowest <= values.min() <= values.max() <= _FARTHEST):
+        values = table.numbers(name)
+        table.refuse((values < lowest) | (values > _FARTHEST), name, expected, "OUT_OF_RANGE")
+    return values
+
+
+def _infer_size(
+    local: list[FloatArray], extents: list[FloatArray | None], rotation: float
+) -> tuple[tuple[float, float, float], list[str]]:
+    """The size, and the axes along which it is only a guess because the model is one block thick."""
+    found = [
+        _step(values, noise=0.12 if rotation and axis < 2 else 1e-3)
+        if extent is None
+        else float(extent.max())
+        for axis, (values, extent) in enumerate(zip(local, extents, strict=True))
+    ]
+    fallback = next(filter(None, found), 1.0)
+    dx, dy, dz = (side or fallback for side in found)
+    return (dx, dy, dz), [axis for axis, side in zip("xyz", found, strict=True) if not side]
+
+
+def _step(values: FloatArray, noise: float) -> float | None:
+    """The spacing that most pairs of planes share: by the smallest gap, one wrong row would set it."""
+    distinct = np.unique(values)
+    plane = np.cumsum(np.diff(distinct, prepend=distinct[0]) > noise)
+    planes = np.bincount(plane, distinct) / np.bincount(plane)
+    if len(planes) < 2:
+        return None
+    gaps = np.diff(planes)
+    candidates = np.unique(np.quantile(gaps, np.linspace(0, 1, 41), method="lower"))
+
+    def pairs(step: float) -> int:
+        bounds = (np.searchsorted(planes, planes + step * (1 + side * TOLERANCE)) for side in (1, -1))
+        return int(np.count_nonzero(next(bounds) > next(bounds)))
+
+    rough = max(candidates.tolist(), key=pairs)
+    step = float(gaps[np.abs(gaps / rough - 1) <= 2 * TOLERANCE].mean())
+    # Sizes are round numbers: prefer one, if it would not drift off the planes.
+    span = max(1.0, (planes[-1] - planes[0]) / step)
+    rounded = (round(step, digits) for digits in range(7))
+    return next((r for r in rounded if abs(r - step) * span <= min(noise, TOLERANCE * step / 2)), step)
+
+
+def _phase(centres: FloatArray, extent: FloatArray | None, size: float) -> float:
+    """Where a cell starts, as most full-sized blocks have it."""
+    if extent is not None:
+        full = np.abs(extent - size) <= TOLERANCE * size
+        if not full.any():
+            return float((centres - extent / 2).min())
+        centres = centres[full]
+    starts = centres[:: len(centres) // _SAMPLE + 1] - size / 2
+    mean = np.angle(np.exp(2j * np.pi * (starts / size % 1)).sum()) / (2 * np.pi)
+    typical = float(starts[np.abs((starts / size - mean + 0.5) % 1 - 0.5).argmin()])
+    errors = ((starts - typical) / size + 0.5) % 1 - 0.5
+    return typical + float(np.median(errors[np.abs(errors) <= 2 * TOLERANCE])) * size
+
+
+def _cells_along(
+    centres: FloatArray, extent: FloatArray | None, start: float, size: float
+) -> tuple[FloatArray, BoolArray]:
+    """Each row's cell, and whether the row sticks out of it."""
+    position = centres - (start + size / 2)
+    position /= size
+    index = np.rint(position)
+    position -= index
+    room = 0.0 if extent is None else (1 - extent / size) / 2
+    return index, np.abs(position, out=position) > room + TOLERANCE
+
+
+def _off_grid(
+    table: Table,
+    name: str,
+    off: BoolArray,
+    world: FloatArray,
+    extent: FloatArray | None,
+    size: float,
+    blocks: Blocks,
+) -> InputError:
+    row = int(off.argmax())
+    found = quoted(float(world[row]))
+    cause = f"found {found}, which is not the centre of a block on the {size:g} m grid"
+    if extent is not None and abs(extent[row] - size) > TOLERANCE * size:
+        cause = f"found {found}, where a block of {extent[row]:g} m does not fit in one parent of {size:g} m"
+    advice = "Correct the row" + ("." if blocks.size else ", or give blocks.size.")
+    if off.sum() * 10 > len(off) > 10:
+        advice = (
+            "Check blocks.size and blocks.origin (a corner, not a centre). A rotated model needs "
+            "blocks.rotation, which `pitwise init` finds; sub-blocks need the columns dx, dy and dz."
+        )
+    return row_error(table.name, table.lines[off], name, cause, "OFF_GRID", advice)
+
+
+def _vast_grid(
+    table: Table, names: list[str], world: list[FloatArray], indices: list[FloatArray], shape: tuple[int, ...]
+) -> InputError:
+    distances = [np.abs(index - np.median(index)) for index in indices]
+    axis = max(range(3), key=lambda axis: distances[axis].max() / (1 + np.median(distances[axis])))
+    row, counts = int(distances[axis].argmax()), " x ".join(f"{count:,}" for count in shape)
+    cause = (
+        f"found {quoted(float(world[axis][row]))}, which stretches the grid to {counts} "
+        f"cells for {table.rows:,} rows\n  Correct or delete that row, or check blocks.size. A grid may have "
+        f"{MAX_CELLS:,} cells, and at most {_MOST_CELLS_PER_ROW} for each row."
+    )
+    return table.error(row, names[axis], cause, "TOO_LARGE")
+
+
+def _gaps(table: Table, name: str, index: FloatArray, size: float) -> list[str]:
+    """Empty planes of cells would pass for air, which holds nothing up."""
+    occupied = np.zeros(int(index.max()) + 1, bool)
+    occupied[index.astype(np.intp)] = True
+    planes = np.flatnonzero(occupied)
+    steps = np.diff(planes)
+    stride = int(np.gcd.reduce(steps)) if len(planes) > 2 else 1
+    if stride > 1:
+        message = f"{table.name}: along {quoted(name)}, blocks of {size:g} m lie {stride * size:g} m apart"
+        if len(planes) >= 8:
+            raise InputError(f"{message}\n  Check blocks.size.", "OFF_GRID", file=table.name, column=name)
+        return [f"{message}; check blocks.size"]
+    if len(planes) > 1 and steps.max() > max(20, len(planes)):
+        beyond = index > planes[steps.argmax()]
+        fewer = beyond if beyond.sum() * 2 <= len(index) else ~beyond
+        return [
+            f"{table.name}, line {table.lines[fewer.argmax()]}: {fewer.sum():,} of the rows lie "
+            f"{steps.max() * size:,.0f} m from the rest along {quoted(name)}; check their coordinates"
+        ]
+    return []
