@@ -1,0 +1,1 @@
+"""Short-term shovel allocation: who digs where, hour by hour, under ranked objectives."""

@@ -1,0 +1,124 @@
+"""Minimise one objective under caps on those before it, and prove what can be proved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pitwise._control import Progress
+from pitwise_services.shovel.bound import MergedFleet
+from pitwise_services.shovel.budget import Budget
+from pitwise_services.shovel.model import Allocation, Model
+from pitwise_services.shovel.objectives import NOISE, Level
+from pitwise_services.shovel.polish import neighbourhood
+from pitwise_services.shovel.search import Search
+from pitwise_services.shovel.site import Site
+
+_PROVEN = 1e-4  # The gap that HiGHS's tolerance on binaries can leave open.
+_EASY_CHOICES = 120  # With no more integer columns than this, or no moves, the whole model is quick.
+_HOPELESS_CHOICES = 1000  # With more, it is tried only when a proof is asked for.
+
+
+@dataclass
+class Outcome:
+    level: Level
+    stage: str
+    gap: float  # The share of the value by which the bound may fall short of it.
+    plan: Allocation
+    bound: float = 0.0
+
+    @property
+    def value(self) -> float:
+        return float(self.plan.values[self.level.objective])
+
+    @property
+    def is_proven(self) -> bool:
+        return self.bound >= self.value * (1 - NOISE) - _PROVEN
+
+    @property
+    def is_close_enough(self) -> bool:
+        return self.is_proven or self.bound >= self.value * (1 - self.gap)
+
+    @property
+    def enough(self) -> float:
+        """The bound that would end the level."""
+        return self.value * (1 - self.gap) - NOISE
+
+
+class LevelSolver:
+    def __init__(self, site: Site, budget: Budget) -> None:
+        self.model = Model(site)
+        self._merged = MergedFleet(site)
+        self._rng = np.random.default_rng(budget.control.seed % 2**63)
+        self._search = Search(self.model, self._rng)
+        self._report = budget.control.report
+        self.first_plan = self._search.first_plan(budget)
+
+    @property
+    def usual_work(self) -> float:
+        """What a ranking gets when nobody sets a limit: under a minute for a small case, four for a large."""
+        return float(np.clip(self.model.programme.is_integer.sum() / 12, 40, 200))
+
+    def solve(self, level: Level, start: Allocation, budget: Budget, stage: str, gap: float) -> Outcome:
+        """`start` must be within the level's caps."""
+        start = self.model.complete(start.point, level, budget.unlimited()) or start
+        outcome = Outcome(level, stage, gap, start)
+        choices = self.model.programme.is_integer.sum()
+        is_easy = choices <= _EASY_CHOICES or not self.model.site.moves.any()
+        wants_proof = budget.control.gap == 0
+        ends_whole = choices <= _HOPELESS_CHOICES or wants_proof
+        guesses = budget.share(0.8 if ends_whole else 1).at_most(4 * self.usual_work)
+        self._search.begin(level, guesses)
+        for step, share in (
+            (self._relax_fully, 0.1),
+            (self._anneal, 0.005 if is_easy else 0.04),
+            (self._solve_whole, 0.7 if is_easy else 0),
+            (self._relax, 0.3),
+            (self._anneal, 0.6),
+            (self._polish, 0.5),
+            (self._anneal, 0.5),
+            (self._polish, 1),
+        ):
+            if share and not outcome.is_close_enough and not guesses.is_spent:
+                step(outcome, guesses.share(share))
+        if ends_whole and not outcome.is_close_enough and not budget.is_spent:
+            self._solve_whole(outcome, budget)
+        return outcome
+
+    def _relax_fully(self, outcome: Outcome, budget: Budget) -> None:
+        self._relax(outcome, budget, relaxed=True)
+
+    def _relax(self, outcome: Outcome, budget: Budget, relaxed: bool = False) -> None:
+        answer = self._merged.solve(outcome.level, budget, outcome.enough, relaxed)
+        self._offer(outcome, None, answer.bound)
+        for point in (*answer.stepping_stones, answer.point):
+            if point is not None:
+                self._search.follow(point[self._merged.flows.sent])
+
+    def _anneal(self, outcome: Outcome, budget: Budget) -> None:
+        for plan in self._search.plans(budget):
+            self._offer(outcome, plan)
+            if outcome.is_close_enough:
+                return
+
+    def _polish(self, outcome: Outcome, budget: Budget) -> None:
+        """Work on the best plan, and now and then on a runner-up, which may even overrun a cap."""
+        while not budget.is_spent and not outcome.is_close_enough:
+            rivals = self._search.elites[:4]
+            plan = rivals[self._rng.integers(len(rivals))] if rivals and self._rng.random() < 0.25 else outcome.plan
+            free = neighbourhood(self.model, plan, self._rng)
+            better, _ = self.model.search(plan, free, outcome.level, budget.at_most(self.usual_work / 60))
+            self._offer(outcome, better)
+
+    def _solve_whole(self, outcome: Outcome, budget: Budget) -> None:
+        free = self.model.programme.is_integer
+        self._offer(outcome, *self.model.search(outcome.plan, free, outcome.level, budget, outcome.enough))
+
+    def _offer(self, outcome: Outcome, plan: Allocation | None, bound: float = 0.0) -> None:
+        before = outcome.value, outcome.bound
+        if plan and not outcome.level.overrun(plan.values) and outcome.level.score(plan.values) < outcome.value - NOISE:
+            outcome.plan = plan
+        # A plan is in hand, so a verdict of "infeasible" is the solver's rounding and proves nothing.
+        if np.isfinite(bound):
+            outcome.bound = max(outcome.bound, bound)
+        if (outcome.value, outcome.bound) != before:
+            self._report(Progress(f"{outcome.stage} {outcome.value:.6g}, bound {outcome.bound:.6g}"))

@@ -1,0 +1,188 @@
+"""Many short anneals, each scored by the model's best tonnes for its routes.
+
+Ore lies under waste, so a plan gains nothing from a face until it has dug all of it in time, and blind annealing
+stays on that plateau. Each anneal is therefore lured by a guide, which says by when to dig each source. The best
+guides are solutions of the merged fleet; others come from good plans, or pick a face at random.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pitwise._arrays import FloatArray, IntArray
+from pitwise_services.shovel import annealing
+from pitwise_services.shovel.annealing import Cooling, anneal
+from pitwise_services.shovel.budget import Budget
+from pitwise_services.shovel.model import Allocation, Model
+from pitwise_services.shovel.objectives import (
+    DIRECT,
+    FIRST_GRADE,
+    NOISE,
+    PLANT,
+    SHORTFALL,
+    TRAVEL_COST,
+    TRAVEL_TIME,
+    UNUSED,
+    WASTE,
+    Level,
+)
+from pitwise_services.shovel.simulation import Recipe, new_run, recipe_from
+from pitwise_services.shovel.site import Pattern, Site, ancestors
+
+_ELITES = 8
+_STEPS_PER_STINT = 1700
+_LONGEST_ANNEAL = 1.5  # Units of work; also how long a cancel may wait.
+
+
+@dataclass(frozen=True)
+class _Elite:
+    genes: FloatArray
+    allocation: Allocation
+
+
+class Search:
+    """Keeps its best recipes from one level to the next."""
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self._model, self._site, self._rng = model, model.site, rng
+        self._run = new_run(model.site)
+        self._scales = _scales(model.site)
+        self._needs = ancestors(model.site) | np.eye(len(model.site.tonnes), dtype=bool)
+        self._elites: list[_Elite] = []
+        self._guides: list[IntArray] = []
+        self._level = Level(WASTE, np.full(len(self._scales), np.inf))
+        site = model.site
+        breadth = len(site.moves) + site.travel.shape[1] * (1 + site.grade.shape[1]) + 2 * site.special.sum()
+        self._work_per_step = 1.5e-8 * len(site.slot_period) * breadth
+
+    def first_plan(self, budget: Budget) -> Allocation:
+        """Some plan, however little time there is."""
+        allocation = self._attempt(budget.at_most(0.02), budget.unlimited())
+        assert allocation, "the simulation makes only plans that the model allows"
+        return allocation
+
+    def begin(self, level: Level, budget: Budget) -> None:
+        self._level, self._guides = level, []
+        elites, self._elites = self._elites, []
+        for elite in elites:
+            if not budget.is_spent:
+                self._keep(elite.genes, self._model.complete(elite.allocation.point, level, budget, repair=True))
+
+    def follow(self, sent: FloatArray) -> None:
+        """Take these tonnes, by source, slot and destination, as a guide."""
+        self._guides.append(_due_slots(sent))
+
+    def plans(self, budget: Budget) -> Iterator[Allocation]:
+        """Plans for as long as the budget lasts. Some overrun the level's caps."""
+        while not budget.is_spent:
+            if allocation := self._attempt(budget, budget):
+                yield allocation
+
+    @property
+    def elites(self) -> list[Allocation]:
+        return [elite.allocation for elite in self._elites]
+
+    def _attempt(self, budget: Budget, scoring: Budget) -> Allocation | None:
+        site, rng, run = self._site, self._rng, self._run
+        work = max(0.0, min(_LONGEST_ANNEAL, budget.work, budget.seconds / 2))
+        steps = int(min(_STEPS_PER_STINT * (site.moves + 1).sum(), work / self._work_per_step))
+        if self._elites and rng.random() < 0.6:
+            parent = self._elites[rng.integers(len(self._elites), size=2).min()]
+            recipe = recipe_from(site, parent.genes)
+            heat, strictness, pull = self._spread(3e-4, 0.03), self._spread(0.5, 20), self._spread(0.1, 10)
+        else:
+            recipe = self._random_recipe()
+            heat, strictness, pull = self._spread(0.02, 0.3), self._spread(0.2, 2), self._spread(4, 30)
+        run.due[:] = self._pick_guide()
+        # Plant feed, waste and travel break ties, so that no shovel idles or roams for want of a reason.
+        weights = np.zeros(len(self._scales))
+        weights[[PLANT, WASTE, TRAVEL_TIME]] = 1e-3, 3e-3, 1e-4
+        weights[self._level.objective] = 1
+        cooling = Cooling(
+            steps=steps,
+            temperature=(heat, min(heat / 10, self._spread(1e-4, 1e-3))),
+            strictness=(strictness, 100.0),
+            guidance=(pull, pull * self._spread(0.003, 0.2)),
+            weights=weights / self._scales,
+            scales=self._scales,
+            caps=self._level.caps,
+            lure=(site.pile < 0) / max(site.tonnes.sum(), NOISE),
+            changes=_changes(site, self._level),
+            random=rng.integers(2**62, size=1),
+        )
+        anneal(site, recipe, run, cooling, recipe.genes.copy(), recipe.genes.copy())
+        budget.charge(1e-3 + steps * self._work_per_step)
+        point = self._model.choices(Pattern(run.sectors, run.begins, run.finishes, run.crews))
+        allocation = self._model.complete(point, self._level, scoring, repair=True)
+        self._keep(recipe.genes, allocation)
+        return allocation
+
+    def _keep(self, genes: FloatArray, allocation: Allocation | None) -> None:
+        """Of recipes with one score only the newest stays, so that the elites differ and drift over plateaus."""
+        if allocation is None:
+            return
+        score = self._level.score
+        others = [e for e in self._elites if abs(score(e.allocation.values) - score(allocation.values)) > 10 * NOISE]
+        self._elites = sorted([_Elite(genes, allocation), *others], key=lambda e: score(e.allocation.values))[:_ELITES]
+
+    def _pick_guide(self) -> IntArray:
+        site, rng = self._site, self._rng
+        draw, slots = rng.random(), len(site.slot_period)
+        if self._guides and draw < 0.5:
+            return self._guides[-1 - rng.integers(len(self._guides), size=2).min()]
+        due = np.full(len(site.tonnes), -1)
+        if self._elites:
+            elite = self._elites[rng.integers(len(self._elites), size=2).min()]
+            due = _due_slots(elite.allocation.point[self._model.flows.sent])
+        if draw > 0.7:
+            source = rng.integers(len(due))
+            sooner = max(0, due[source] - 1) if due[source] >= 0 else rng.integers(slots // 2, slots)
+            due = np.where(self._needs[source] & ((due < 0) | (due > sooner)), sooner, due)
+        return due
+
+    def _random_recipe(self) -> Recipe:
+        site, recipe = self._site, recipe_from(self._site)
+        recipe.sector[:] = self._rng.choice(np.unique(site.sector), recipe.sector.shape)
+        recipe.sector[:, 0] = np.where(site.start < 0, recipe.sector[:, 0], site.start)
+        recipe.departure[:] = np.sort(self._rng.uniform(0, len(site.slot_period), recipe.sector.shape))
+        recipe.priority[:] = site.is_waste + 2 * (site.pile >= 0) + self._rng.random(len(site.tonnes))
+        return recipe
+
+    def _spread(self, low: float, high: float) -> float:
+        """No one setting suits every case, so each anneal draws its own."""
+        return float(low * (high / low) ** self._rng.random())
+
+
+def _due_slots(sent: FloatArray) -> IntArray:
+    """By source: the last slot in which it is dug, or -1."""
+    slots: IntArray = np.where(sent.sum(axis=2) > NOISE, np.arange(sent.shape[1]), -1).max(axis=1)
+    return slots
+
+
+def _changes(site: Site, level: Level) -> IntArray:
+    """Only changes that can matter to this case and level."""
+    counts = np.isfinite(level.caps) | (np.arange(len(level.caps)) == level.objective)
+    kinds = [annealing.RESECTOR] * 3 + [annealing.SWAP] * 2 + [annealing.FOLLOW, annealing.REORDER]
+    if site.moves.any():
+        kinds += [annealing.NUDGE] * 3 + [annealing.TRADE] * 2 + [annealing.RETIME, annealing.STAY]
+    if len(site.pile_source):
+        kinds.append(annealing.RESTOCK)
+    if counts[SHORTFALL] or counts[UNUSED] or counts[FIRST_GRADE:].any():
+        kinds.append(annealing.THROTTLE)
+    if counts[FIRST_GRADE:].any():
+        kinds.append(annealing.NARROW)
+    return np.array(kinds)
+
+
+def _scales(site: Site) -> FloatArray:
+    """The size of each objective in a poor plan, so that one temperature suits them all."""
+    scales = np.ones(FIRST_GRADE + site.grade.shape[1])
+    scales[[SHORTFALL, DIRECT, PLANT]] = max(site.minimum.sum(), min(site.plant_target, site.capacity.sum()))
+    scales[WASTE] = site.tonnes[site.is_waste].sum()
+    scales[UNUSED] = site.capacity.max()
+    trips = site.travel.max(axis=(1, 2)) * site.moves
+    scales[[TRAVEL_TIME, TRAVEL_COST]] = trips.sum(), trips @ site.travel_cost
+    if not site.is_waste.all():
+        scales[FIRST_GRADE:] = site.capacity.max() * np.ptp(site.grade[~site.is_waste], axis=0) / 100
+    return np.where(scales > NOISE, scales, 1.0)
