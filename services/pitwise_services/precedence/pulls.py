@@ -1,0 +1,69 @@
+"""The limits that can make it right to mine a block at a loss: floors, blends and balancing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pitwise._arrays import BoolArray, FloatArray
+from pitwise._model import BlockModel, MineLibInstance
+from pitwise._study import evaluate, holds
+from pitwise._study.spec import Range, StudySpec
+from pitwise._valuation import Valuation, delivered_tonnes
+
+
+@dataclass(frozen=True)
+class Pull:
+    name: str
+    gain: FloatArray  # Per model row, 0 or more: the most that it can do towards the limit.
+    needed: float  # The gain that the limit asks for over all periods.
+
+
+def study_pulls(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterator[Pull]:
+    yield from _pulls("mining", study.mining.tonnes, model.tonnes)
+    if study.schedule.balance:
+        yield Pull("schedule.balance", model.tonnes, 0.0)
+    admitted = {d.name: r.admitted for d, r in zip(study.destinations, valuation.destinations, strict=True)}
+    for destination in study.destinations:
+        if destination.feed.min or destination.blends:
+            name, rows = f"destinations.{destination.name}", admitted[destination.name]
+            kept, feed = delivered_tonnes(study.mining, destination, model, rows)
+            yield from _pulls(name, destination.feed, feed)
+            for blend in destination.blends:
+                metal = kept * evaluate(blend.grade, model, rows)
+                yield from _pulls(f"{name}.grade.{blend.name}", blend.range, metal, feed)
+    for limit in study.limits:
+        rows = holds(limit.where, model) & np.logical_or.reduce([admitted[name] for name in limit.to])
+        per = None if limit.per is None else model.tonnes * evaluate(limit.per, model, rows)
+        yield from _pulls(
+            f"limits.{limit.name}", limit.range, model.tonnes * evaluate(limit.sum, model, rows), per
+        )
+
+
+def _pulls(name: str, bounds: Range, amount: FloatArray, per: FloatArray | None = None) -> Iterator[Pull]:
+    for side, sign, stated in (("min", 1, bounds.min), ("max", -1, bounds.max)):
+        # With this sign each limit is a floor.
+        floors = np.array([sign * bound for bound in stated or () if np.isfinite(bound)])
+        if not len(floors):
+            continue
+        if per is None:
+            best = worst = sign * amount
+            needed = float(np.maximum(floors, 0).sum())
+        else:
+            best, worst, needed = sign * amount - floors.min() * per, sign * amount - floors.max() * per, 0.0
+        if (needed > 0 or (worst < 0).any()) and (best > 0).any():
+            yield Pull(f"{name}.{side}", np.maximum(best, 0), needed)
+
+
+def minelib_pulled(instance: MineLibInstance) -> BoolArray:
+    """The blocks whose removal from a plan could break a row."""
+    floor, ceiling = (
+        np.isfinite(side).any(axis=1) for side in (instance.resource_min, instance.resource_max)
+    )
+    floor &= (instance.resource_min > 0).any(axis=1) | (instance.use < 0).any(axis=(0, 1))
+    pulled = np.asarray(((floor & (instance.use > 0)) | (ceiling & (instance.use < 0))).any(axis=(1, 2)))
+    general = instance.general
+    row = np.repeat(np.arange(len(general.start) - 1), np.diff(general.start))
+    helps = np.isfinite(np.where(general.value > 0, instance.general_min[row], instance.general_max[row]))
+    pulled[general.index[helps] // (instance.value.shape[1] * instance.periods)] = True
+    return pulled

@@ -1,0 +1,78 @@
+"""What each block earns at each destination, before discounting. `_study.spec` states the arithmetic."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pitwise._arrays import BoolArray, FloatArray, IntArray
+from pitwise._model import BlockModel
+from pitwise._study import evaluate
+from pitwise._study.spec import Destination, Mining, PerPeriod
+
+
+@dataclass(frozen=True)
+class Cash:
+    """Model row b brings amount[b] * per_period[t] if it is mined in period t."""
+
+    amount: FloatArray
+    per_period: PerPeriod
+
+    @property
+    def steady(self) -> bool:
+        return len(set(self.per_period)) == 1
+
+
+@dataclass(frozen=True)
+class Routing:
+    """The money of sending each row to one destination; zero for rows that it does not admit."""
+
+    admitted: BoolArray
+    revenue: tuple[Cash, ...]  # From products: what a revenue factor scales.
+    other: tuple[Cash, ...]  # Its cost, which is negative, or the value given.
+
+
+@dataclass(frozen=True)
+class Valuation:
+    mining: Cash  # Negative, and the same wherever the row goes.
+    destinations: tuple[Routing, ...]
+
+    def cash(self, destination: int) -> tuple[Cash, ...]:
+        routing = self.destinations[destination]
+        return (self.mining, *routing.revenue, *routing.other)
+
+    @property
+    def distinct_periods(self) -> list[int]:
+        """The first period, and each later one whose prices or costs are new."""
+        streams = [cash.per_period for d in range(len(self.destinations)) for cash in self.cash(d)]
+        return sorted(np.unique(np.array(streams), axis=1, return_index=True)[1].tolist())
+
+    def total(self, streams: Iterable[Cash], period: int, rows: IntArray | slice = slice(None)) -> FloatArray:
+        total = np.zeros_like(self.mining.amount[rows])
+        for cash in streams:
+            factor = cash.per_period[period]
+            total += cash.amount[rows] if factor == 1 else cash.amount[rows] * factor
+        return total
+
+    def value(self, destination: int, period: int, rows: IntArray | slice = slice(None)) -> FloatArray:
+        """Money per row, and -inf where the destination does not admit it."""
+        value = self.total(self.cash(destination), period, rows)
+        value[~self.destinations[destination].admitted[rows]] = -np.inf
+        return value
+
+    def best(self, period: int) -> FloatArray:
+        best = self.value(0, period)
+        for destination in range(1, len(self.destinations)):
+            np.maximum(best, self.value(destination, period), out=best)
+        return best
+
+
+def delivered_tonnes(
+    mining: Mining, destination: Destination, model: BlockModel, admitted: BoolArray
+) -> tuple[FloatArray, FloatArray]:
+    """Per row: the tonnes that keep their grade, and the tonnes of feed. Zero where not admitted."""
+    tonnes = model.tonnes if admitted.all() else model.tonnes * admitted
+    if not destination.processes or mining.ore_loss.rule == mining.dilution.rule == 0:
+        return tonnes, tonnes
+    kept = tonnes * (1 - evaluate(mining.ore_loss, model, admitted))
+    return kept, kept * (1 + evaluate(mining.dilution, model, admitted))
