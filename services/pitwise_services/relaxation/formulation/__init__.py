@@ -1,0 +1,28 @@
+"""Stating a study or a MineLib instance as a `Problem`. Each kind of limit yields its own rows."""
+
+from pitwise._model import BlockModel
+from pitwise._pit import Candidates
+from pitwise._problem import Problem
+from pitwise._study.spec import StudySpec
+from pitwise._valuation import Valuation
+from pitwise_services.relaxation.formulation.assembly import assemble
+from pitwise_services.relaxation.formulation.balancing import balance_rows
+from pitwise_services.relaxation.formulation.blends import blend_rows
+from pitwise_services.relaxation.formulation.capacities import capacity_rows
+from pitwise_services.relaxation.formulation.cash import cash_terms, fixed_money
+from pitwise_services.relaxation.formulation.limits import limit_rows
+from pitwise_services.relaxation.formulation.minelib import formulate_minelib
+from pitwise_services.relaxation.formulation.open_pushbacks import open_pushback_rows
+from pitwise_services.relaxation.formulation.parcels import Parcels
+
+__all__ = ["formulate", "formulate_minelib"]
+
+_KINDS_OF_LIMIT = (capacity_rows, blend_rows, limit_rows, balance_rows)
+
+
+def formulate(study: StudySpec, model: BlockModel, valuation: Valuation, candidates: Candidates) -> Problem:
+    parcels = Parcels(study, model, valuation, candidates.parcel_block)
+    rows = [row for kind in _KINDS_OF_LIMIT for row in kind(parcels)]
+    rows += open_pushback_rows(parcels, candidates)
+    objective = list(cash_terms(parcels, valuation))
+    return assemble(candidates, study.horizon.periods, parcels.admitted, objective, rows, fixed_money(study))

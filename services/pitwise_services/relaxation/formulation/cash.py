@@ -1,0 +1,32 @@
+"""The objective, in as few attributes as the prices allow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pitwise._arrays import FloatArray
+from pitwise._study.spec import PerPeriod, StudySpec
+from pitwise._valuation import Valuation
+from pitwise_services.relaxation.formulation.parcels import Parcels
+from pitwise_services.relaxation.formulation.rows import Amount, Term
+
+
+def cash_terms(parcels: Parcels, valuation: Valuation) -> Iterator[Term]:
+    """Streams of money that move in step over time share one amount."""
+    tables: dict[PerPeriod, FloatArray] = {}
+    for destination in range(len(valuation.destinations)):
+        for cash in valuation.cash(destination):
+            if scale := max(cash.per_period, key=abs):
+                course = tuple(factor / scale for factor in cash.per_period)
+                table = tables.setdefault(course, np.zeros(parcels.admitted.shape))
+                table[:, destination] += scale * cash.amount[parcels.rows]
+    for course, table in tables.items():
+        amount = Amount.of(table * parcels.admitted)
+        for period, discount in enumerate(parcels.study.horizon.discount_factors):
+            yield Term(amount, period, discount * course[period])
+
+
+def fixed_money(study: StudySpec) -> float:
+    """The discounted fixed cost and capital, which are negative."""
+    spent = np.sum([study.horizon.fixed_cost, *study.capital.values()], axis=0)
+    return 0.0 - float(spent @ study.horizon.discount_factors)

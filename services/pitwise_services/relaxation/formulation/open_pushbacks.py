@@ -1,0 +1,43 @@
+"""The most pushbacks that may be open at once."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pitwise._pit import Candidates
+from pitwise_services.relaxation.formulation.parcels import Parcels
+from pitwise_services.relaxation.formulation.rows import Amount, Column, Row, Term
+
+
+def open_pushback_rows(parcels: Parcels, candidates: Candidates) -> Iterator[Row]:
+    """In each period t: the sum over pushbacks of started[t] - complete[t - 1] <= the most allowed.
+
+    A pushback's top increment is always its furthest advanced and its bottom one the least, so `started`
+    need only be at least the share dug of the first, and `complete` at most that of the last.
+    """
+    most, periods = parcels.study.pushbacks.max_open, parcels.study.horizon.periods
+    if most is None or candidates.pushback is None or len(np.unique(candidates.pushback)) <= most:
+        return
+    open_in: list[list[tuple[Column, float]]] = [[] for _ in range(periods)]
+    for pushback in np.unique(candidates.pushback):
+        top, bottom = (
+            _share(parcels, candidates, unit)
+            for unit in np.flatnonzero(candidates.pushback == pushback)[[0, -1]]
+        )
+        for period in range(periods):
+            started = Column("pushbacks.started", period, upper=1, integer=True)
+            dug = tuple(Term(top, t) for t in range(period + 1))
+            yield Row(started.name, period, dug, upper=0.0, columns=((started, -1.0),))
+            open_in[period].append((started, 1.0))
+            if period + 1 < periods:
+                complete = Column("pushbacks.complete", period, upper=1, integer=True)
+                dug = tuple(Term(bottom, t) for t in range(period + 1))
+                yield Row(complete.name, period, dug, lower=0.0, columns=((complete, -1.0),))
+                open_in[period + 1].append((complete, -1.0))
+    for period, columns in enumerate(open_in):
+        yield Row("pushbacks.max_open", period, (), upper=most, columns=tuple(columns))
+
+
+def _share(parcels: Parcels, candidates: Candidates, unit: int) -> Amount:
+    """A unit is mined evenly, so its first parcel tells how much of it is."""
+    return parcels.sent((np.arange(len(parcels.rows)) == candidates.parcel_start[unit]).astype(float))

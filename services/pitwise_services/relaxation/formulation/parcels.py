@@ -1,0 +1,60 @@
+"""A study's quantities for the candidate blocks."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from pitwise._arrays import BoolArray, FloatArray, IntArray
+from pitwise._model import BlockModel
+from pitwise._study import evaluate
+from pitwise._study.spec import PerBlock, StudySpec
+from pitwise._valuation import Valuation, delivered_tonnes
+from pitwise_services.relaxation.formulation.rows import Amount
+
+
+class Parcels:
+    """Arrays here have an entry per parcel; destinations are named by their position in the study."""
+
+    def __init__(self, study: StudySpec, model: BlockModel, valuation: Valuation, rows: IntArray) -> None:
+        self.study, self.model, self.rows = study, model, rows
+        self.tonnes = model.tonnes[rows]
+        self.admitted = np.column_stack([routing.admitted[rows] for routing in valuation.destinations])
+        self._delivered: dict[int, tuple[FloatArray, FloatArray]] = {}
+
+    def positions(self, destinations: Iterable[str]) -> list[int]:
+        names = [destination.name for destination in self.study.destinations]
+        return [names.index(name) for name in destinations]
+
+    def evaluate(self, quantity: PerBlock, where: BoolArray) -> FloatArray:
+        """Zero, and unchecked, outside `where`."""
+        return evaluate(quantity, self.model, self._model_rows(where))[self.rows]
+
+    def delivered(self, destination: int) -> tuple[FloatArray, FloatArray]:
+        """The tonnes that keep their grade, and the tonnes of feed."""
+        if destination not in self._delivered:
+            admitted = self._model_rows(self.admitted[:, destination])
+            kept, feed = delivered_tonnes(
+                self.study.mining, self.study.destinations[destination], self.model, admitted
+            )
+            self._delivered[destination] = kept[self.rows], feed[self.rows]
+        return self._delivered[destination]
+
+    def sent(self, per_parcel: FloatArray, to: Iterable[int] | None = None) -> Amount:
+        """Counted where the parcel goes to one of these destinations, or to any."""
+        counted = (
+            self.admitted if to is None else self.admitted & np.isin(range(self.admitted.shape[1]), list(to))
+        )
+        return Amount.of(per_parcel[:, None] * counted)
+
+    @cached_property
+    def mined(self) -> Amount:
+        return self.sent(self.tonnes)
+
+    def feed(self, destination: int) -> Amount:
+        return self.sent(self.delivered(destination)[1], [destination])
+
+    def _model_rows(self, parcels: BoolArray) -> BoolArray:
+        rows = np.zeros(self.model.rows, bool)
+        rows[self.rows[parcels]] = True
+        return rows
