@@ -43,11 +43,12 @@ def _needs_weight(study: StudySpec) -> bool:
 
 
 def read_block_table(blocks: Blocks, source: Source) -> Table:
-    data = unpack(blocks.file, source)
-    if is_omf(data):
-        return read_omf(blocks.file, data, blocks.sheet)
+    if ".omf" in blocks.file.lower():
+        source = unpack(blocks.file, source)
+        if is_omf(source):
+            return read_omf(blocks.file, source, blocks.sheet)
     as_text = [blocks.id] if blocks.id else []
-    table = read_table(blocks.file, data, sheet=blocks.sheet, decimal=blocks.decimal, as_text=as_text)
+    table = read_table(blocks.file, source, sheet=blocks.sheet, decimal=blocks.decimal, as_text=as_text)
     if not table.rows:
         raise InputError(f"{table.name}: has no rows of blocks", "EMPTY_FILE", file=blocks.file)
     return table
@@ -62,7 +63,7 @@ def build_model(blocks: Blocks, table: Table, files: Mapping[str, Source], needs
     ids = _ids(table, blocks.id)
     geometry = {roles[role] for role in ("x", "y", "z", "dx", "dy", "dz") if role in roles}
     table, filled = apply_missing(table, blocks, exempt=geometry)
-    # These four are fields of the model, and a study means the fields by these names.
+    # These are fields of the model, and a study means the fields by these names.
     kept = {name: c for name, c in table.columns.items() if name.casefold() not in ("x", "y", "z")}
     model = BlockModel(
         source=table.name,
@@ -72,7 +73,7 @@ def build_model(blocks: Blocks, table: Table, files: Mapping[str, Source], needs
         y=placement.y,
         z=placement.z,
         cell=placement.cell,
-        tonnes=np.broadcast_to(1.0, table.rows),
+        tonnes=np.broadcast_to(np.nan, table.rows),  # Until weighed.
         line=table.lines,
         columns={name: column for name, column in kept.items() if not isinstance(column, Labels)},
         labels={name: column for name, column in kept.items() if isinstance(column, Labels)},
@@ -139,7 +140,7 @@ def _weigh(
         return evaluate(tonnes, model, rows), f"from {_described(tonnes)}"
     density = blocks.density or column("density", DENSITY.highest)
     if density is None:
-        return model.tonnes, None
+        return np.ones(model.rows), None
     if volume := column("volume"):
         how = f"{_described(density)} times {_described(volume)}"
         return evaluate(density, model, rows) * evaluate(volume, model, rows), how

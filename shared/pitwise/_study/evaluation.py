@@ -123,7 +123,11 @@ def _cases(
 
 
 def _all_columns(model: BlockModel) -> dict[str, FloatArray | Labels]:
-    return {**model.columns, **model.labels, "x": model.x, "y": model.y, "z": model.z, "tonnes": model.tonnes}
+    columns: dict[str, FloatArray | Labels] = {"x": model.x, "y": model.y, "z": model.z}
+    columns |= model.columns
+    columns |= model.labels
+    # While a model is being weighed, it still has the file's own column of that name.
+    return columns if "tonnes" in map(str.casefold, columns) else columns | {"tonnes": model.tonnes}
 
 
 def _find(name: str, model: BlockModel) -> FloatArray | Labels | None:
