@@ -70,13 +70,22 @@ def random_case(seed, **settings):
         for n in range(4)
     ]
     faces.append(("pile", pick(1, 2), "stockpile", 0, pick(1, 3), 60, pick("", "", 1), pick("", 4)))
-    shovels = [(name, pick(400, 900), pick(50, 80), pick(0.3, 2), pick("", 1, 2), pick(0, 1, 1, 2), 10) for name in "AB"]
+    shovels = [
+        (name, pick(400, 900), pick(50, 80), pick(0.3, 2), pick("", 1, 2), pick(0, 1, 1, 2), 10)
+        for name in "AB"
+    ]
     tables = {
         "periods": table("period,length_days", [(1, 0.5), (2, 1)]),
-        "plants": table("plant,period,capacity_kt", [(p, t, pick(0, 4, 7)) for p in ("mill", "leach") for t in (1, 2)]),
+        "plants": table(
+            "plant,period,capacity_kt", [(p, t, pick(0, 4, 7)) for p in ("mill", "leach") for t in (1, 2)]
+        ),
         "faces": table("face,sector,kind,waste_kt,ore_kt,grade_fe,max_shovels,capacity_kt", faces),
-        "shovels": table(TABLES["shovels"].split("\n")[0].replace("travel_cost", "max_moves,travel_cost"), shovels),
-        "precedences": table("before,after", [(f"f{a}", f"f{b}") for b in range(4) for a in range(b) if rng.random() < 0.3]),
+        "shovels": table(
+            TABLES["shovels"].split("\n")[0].replace("travel_cost", "max_moves,travel_cost"), shovels
+        ),
+        "precedences": table(
+            "before,after", [(f"f{a}", f"f{b}") for b in range(4) for a in range(b) if rng.random() < 0.3]
+        ),
         "distances": "sector_a,sector_b,distance_km\n1,2,1.5",
         "maintenance": pick(None, "shovel,period,start_h,end_h\nA,2,0,9"),
         "throughput": pick(None, f"shovel,face,throughput_t_per_h\nA,f1,{pick(0, 1200)}"),

@@ -1,7 +1,8 @@
 """Replays a shovel timetable on the clock, from its tasks and the case alone.
 
-Tonnes flow evenly through a task, so every total is a straight line between the hours at which tasks start and
-end. Checking at those hours therefore checks every hour. With `period` timing only period ends are checked.
+Tonnes flow evenly through a task, so every total is a straight line between the hours at which tasks start
+and end. Checking at those hours therefore checks every hour. With `period` timing only period ends are
+checked.
 """
 
 import math
@@ -36,7 +37,10 @@ def replay(case: ShovelCase, plan: ShovelPlan) -> Replay:
         values["travel_time"] += hours
         values["travel_cost"] += hours * shovel.travel_cost_per_h
     for face in case.faces:
-        faults += [*(mine.pile_faults(face) if face.is_pile else mine.bench_faults(face)), *mine.crowding(face)]
+        faults += [
+            *(mine.pile_faults(face) if face.is_pile else mine.bench_faults(face)),
+            *mine.crowding(face),
+        ]
     feeds = mine.feeds()
     faults += _plant_faults(case, feeds, values)
 
@@ -47,8 +51,12 @@ def replay(case: ShovelCase, plan: ShovelPlan) -> Replay:
     values["dP"] = max(0.0, case.plant_target_kt - direct - reclaimed)
     values["dW"] = max(0.0, case.waste_target_kt - waste)
     for objective in plan.objectives:
-        if not math.isclose(objective.value, values[objective.name], rel_tol=1e-6, abs_tol=10 * TONNE_TOLERANCE):
-            faults.append(f"{objective.name} is given as {objective.value:g}, and comes to {values[objective.name]:g}")
+        if not math.isclose(
+            objective.value, values[objective.name], rel_tol=1e-6, abs_tol=10 * TONNE_TOLERANCE
+        ):
+            faults.append(
+                f"{objective.name} is given as {objective.value:g}, and comes to {values[objective.name]:g}"
+            )
     achieved = {
         "waste": (waste, case.waste_target_kt),
         "plant": (direct + reclaimed, case.plant_target_kt),
@@ -83,7 +91,9 @@ class _Mine:
             self._from[task.face].append(task)
             self._to[task.destination].append(task)
         self._slot_edges = self._cut_slots()
-        self.hours = np.unique([*self._slot_edges, *(h for task in self.loads for h in span(task, self._edges))])
+        self.hours = np.unique(
+            [*self._slot_edges, *(h for task in self.loads for h in span(task, self._edges))]
+        )
 
     def _cut_slots(self) -> list[float]:
         case, cuts = self._case, set(self._edges)
@@ -114,7 +124,10 @@ class _Mine:
             for other, cover in before if first is not None else ():
                 gone = self._moved(self._digging(other, cover), np.array([first]) + HOUR_TOLERANCE)[0]
                 if (left := _held(other, cover) - gone) > TONNE_TOLERANCE:
-                    yield f"{material} of {face.name} is dug at hour {first:.3f}, under {left:.4f} kt of {other.name}"
+                    yield (
+                        f"{material} of {face.name} is dug at hour {first:.3f}, "
+                        f"under {left:.4f} kt of {other.name}"
+                    )
             before.append((face, material))
 
     def _digging(self, face: Face, material: str) -> list[Task]:
@@ -132,7 +145,9 @@ class _Mine:
 
     def stock(self, pile: Face, hours: FloatArray | None = None) -> FloatArray:
         hours = self.hours if hours is None else hours
-        return pile.ore_kt + self._moved(self._to[pile.name], hours) - self._moved(self._from[pile.name], hours)
+        return (
+            pile.ore_kt + self._moved(self._to[pile.name], hours) - self._moved(self._from[pile.name], hours)
+        )
 
     def pile_faults(self, pile: Face) -> Iterator[str]:
         stock, edges = self.stock(pile), np.array(self._slot_edges)
@@ -142,19 +157,26 @@ class _Mine:
             yield f"waste is taken from {pile.name}, which is a pile of ore"
         at_ends = self.stock(pile, edges)
         if pile.capacity_kt is not None and at_ends.max() > pile.capacity_kt + TONNE_TOLERANCE:
-            yield f"{pile.name} holds {at_ends.max():.4f} kt at hour {edges[at_ends.argmax()]:g}, above its capacity"
+            yield (
+                f"{pile.name} holds {at_ends.max():.4f} kt at hour {edges[at_ends.argmax()]:g}, "
+                "above its capacity"
+            )
         delivered = np.diff(self._moved(self._to[pile.name], edges))
         for grade, band in self._case.bands.items():
             metal = np.diff(self._moved(self._to[pile.name], edges, grade))
             excess = np.abs(metal - pile.grades[grade] * delivered) - band * delivered
             if excess.max() > _METAL_TOLERANCE:
-                yield f"deliveries to {pile.name} from hour {edges[excess.argmax()]:g} are outside its {grade} band"
+                yield (
+                    f"deliveries to {pile.name} from hour {edges[excess.argmax()]:g} "
+                    f"are outside its {grade} band"
+                )
 
     def overflows(self) -> Iterator[str]:
         for pile in self.piles.values():
             if pile.capacity_kt is not None and (peak := self.stock(pile).max()) > pile.capacity_kt + 1e-3:
                 yield (
-                    f"{pile.name} peaks at {peak:.4g} kt within a slot, above its capacity of {pile.capacity_kt:g} kt, "
+                    f"{pile.name} peaks at {peak:.4g} kt within a slot, "
+                    f"above its capacity of {pile.capacity_kt:g} kt, "
                     "which holds at the end of each slot; a shorter slot_hours lowers the peak"
                 )
 
@@ -168,16 +190,27 @@ class _Mine:
             for hour in sorted({start + HOUR_TOLERANCE for _, start, _ in spans}):
                 crew = {shovel for shovel, start, end in spans if start <= hour < end}
                 if len(crew) > face.max_shovels:
-                    yield f"{len(crew)} shovels are at {face.name} at hour {hour:.3f}, and it takes {face.max_shovels}"
+                    yield (
+                        f"{len(crew)} shovels are at {face.name} at hour {hour:.3f}, "
+                        f"and it takes {face.max_shovels}"
+                    )
 
     def feeds(self) -> tuple[Feed, ...]:
         feeds = []
         for plant in self._case.plants:
             for period in range(1, len(self._edges)):
-                parts = [(self._faces[t.face or ""], t.tonnes_kt) for t in self._to[plant.name] if t.period == period]
+                parts = [
+                    (self._faces[t.face or ""], t.tonnes_kt)
+                    for t in self._to[plant.name]
+                    if t.period == period
+                ]
                 total = sum(kt for _, kt in parts)
                 reclaimed = sum(kt for face, kt in parts if face.is_pile)
-                known = [g for g in parts[0][0].grades if all(g in face.grades for face, _ in parts)] if total else []
+                known = (
+                    [g for g in parts[0][0].grades if all(g in face.grades for face, _ in parts)]
+                    if total
+                    else []
+                )
                 grades = {g: sum(face.grades[g] * kt for face, kt in parts) / total for g in known}
                 feeds.append(Feed(plant.name, period, float(total - reclaimed), float(reclaimed), grades))
         return tuple(feeds)

@@ -38,9 +38,17 @@ def unknown_things(case: ShovelCase, plan: ShovelPlan) -> Iterator[str]:
         elif task.activity == "travel":
             continue
         elif task.activity != "load" or face is None or face.sector != task.sector or not task.tonnes_kt >= 0:
-            yield f"{_who(task)} cannot {task.activity} {task.tonnes_kt:g} kt at {task.face} in sector {task.sector}"
-        elif task.destination not in {"waste": (DUMP,), "ore": face.destinations}.get(task.material or "", ()):
-            yield f"{_who(task)} sends {task.material} from {task.face} to {task.destination}, which may not take it"
+            yield (
+                f"{_who(task)} cannot {task.activity} {task.tonnes_kt:g} kt at "
+                f"{task.face} in sector {task.sector}"
+            )
+        elif task.destination not in {"waste": (DUMP,), "ore": face.destinations}.get(
+            task.material or "", ()
+        ):
+            yield (
+                f"{_who(task)} sends {task.material} from {task.face} to {task.destination}, "
+                "which may not take it"
+            )
 
 
 def follow_shovel(case: ShovelCase, plan: ShovelPlan, shovel: Shovel) -> tuple[float, list[str]]:
@@ -79,7 +87,9 @@ def follow_shovel(case: ShovelCase, plan: ShovelPlan, shovel: Shovel) -> tuple[f
     return travelled, faults
 
 
-def _clock_faults(task: Task, needed: float, edges: list[float], stops: list[tuple[float, float]]) -> Iterator[str]:
+def _clock_faults(
+    task: Task, needed: float, edges: list[float], stops: list[tuple[float, float]]
+) -> Iterator[str]:
     start, end = span(task, edges)
     if end - start < needed - HOUR_TOLERANCE:
         yield f"{_who(task)} has {end - start:.4f} h from hour {start:.3f} for a task that takes {needed:.4f}"

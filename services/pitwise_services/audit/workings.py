@@ -10,7 +10,11 @@ from pitwise_services.audit.ledger import Ledger
 from pitwise_services.audit.tables import named, ratio
 
 _WIDEST_SECTOR_M = 300
-_SECTORS = [(north + "-" + east).strip("-") or "pit" for north in ("", "south", "north") for east in ("", "west", "east")]
+_SECTORS = [
+    (north + "-" + east).strip("-") or "pit"
+    for north in ("", "south", "north")
+    for east in ("", "west", "east")
+]
 
 
 def workings_table(
@@ -28,7 +32,7 @@ def workings_table(
     period, sector, depth, destination, is_ore = np.unravel_index(present, shape)
 
     def total(amount: FloatArray) -> FloatArray:
-        return np.bincount(row, amount, len(present))
+        return np.bincount(row, amount, len(present)).astype(float)
 
     feed = total(ledger.amounts["feed"] * plan.fraction)
     columns = {

@@ -67,11 +67,12 @@ class _Planner:
         index, period = np.unravel_index(missed.argmax(), missed.shape)
         plant, minimum = self._case.plants[index], self._site.minimum[index, period]
         return InputError(
-            f"{plant.stated_at[period]}: the minimum of {minimum:g} kt for {plant.name} in period {period + 1} "
-            f"cannot be met\n  Every plan misses the plant minimums by at least {outcome.bound:.4g} kt in all; the "
-            f"closest found feeds {max(0, minimum - missed.max()):.4g} kt in this period.\n  The shovels cannot "
-            "uncover and load enough ore within the grade limits by then. Lower the minimum, widen the limits "
-            "or allow more moves.",
+            f"{plant.stated_at[period]}: the minimum of {minimum:g} kt for {plant.name} in period "
+            f"{period + 1} cannot be met\n"
+            f"  Every plan misses the plant minimums by at least {outcome.bound:.4g} kt in all; "
+            f"the closest found feeds {max(0, minimum - missed.max()):.4g} kt in this period.\n"
+            "  The shovels cannot uncover and load enough ore within the grade limits by then.\n"
+            "  Lower the minimum, widen the limits or allow more moves.",
             "PLANT_MINIMUM_UNREACHABLE",
             plant=plant.name,
             period=period + 1,

@@ -98,8 +98,10 @@ def _between(pair: tuple[float, float], share: float) -> float:
 
 
 @kernel
-def anneal(site: Site, recipe: Recipe, run: Run, cooling: Cooling, kept: FloatArray, best: FloatArray) -> float:
-    """Leave the best genes met in `best`, and their outcome in `run`. Returns their score at the final prices."""
+def anneal(
+    site: Site, recipe: Recipe, run: Run, cooling: Cooling, kept: FloatArray, best: FloatArray
+) -> None:
+    """Leave in the recipe the best genes met, at the final prices, and their outcome in `run`."""
     best_score = kept_value = np.inf
     kept_overrun = kept_reward = temperature = strictness = guidance = 0.0
     for step in range(cooling.steps + 1):
@@ -129,4 +131,3 @@ def anneal(site: Site, recipe: Recipe, run: Run, cooling: Cooling, kept: FloatAr
             _copy(kept, recipe.genes)
     _copy(best, recipe.genes)
     simulate(site, recipe, run)
-    return best_score

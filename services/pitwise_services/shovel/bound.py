@@ -1,7 +1,7 @@
 """A bound from a fleet that can be divided at will, and travels in no time.
 
-The fleet is a mass, measured in kt per calendar hour. Mass passes from stint to stint as shovels do, so the move
-limit still binds, and each sector starts and ends with the mass of a whole number of shovels.
+The fleet is a mass, measured in kt per calendar hour. Mass passes from stint to stint as shovels do, so the
+move limit still binds, and each sector starts and ends with the mass of a whole number of shovels.
 """
 
 import numpy as np

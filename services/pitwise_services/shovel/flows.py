@@ -104,7 +104,9 @@ def _add_plants(programme: Programme, site: Site, flows: Flows) -> None:
         for grade in np.flatnonzero(~np.isnan(site.target[plant])):
             metal = (site.grade[:, grade] - site.target[plant, grade]) / 100
             for sign in (1, -1):
-                programme.rows(shape, (sign * metal, feed), (1, flows.objectives[FIRST_GRADE + grade]), lower=0)
+                programme.rows(
+                    shape, (sign * metal, feed), (1, flows.objectives[FIRST_GRADE + grade]), lower=0
+                )
     programme.rows((), (1, flows.objectives[SHORTFALL]), (-1, flows.missed), lower=0)
 
 

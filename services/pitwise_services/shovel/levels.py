@@ -104,7 +104,11 @@ class LevelSolver:
         """Work on the best plan, and now and then on a runner-up, which may even overrun a cap."""
         while not budget.is_spent and not outcome.is_close_enough:
             rivals = self._search.elites[:4]
-            plan = rivals[self._rng.integers(len(rivals))] if rivals and self._rng.random() < 0.25 else outcome.plan
+            plan = (
+                rivals[self._rng.integers(len(rivals))]
+                if rivals and self._rng.random() < 0.25
+                else outcome.plan
+            )
             free = neighbourhood(self.model, plan, self._rng)
             better, _ = self.model.search(plan, free, outcome.level, budget.at_most(self.usual_work / 60))
             self._offer(outcome, better)
@@ -115,7 +119,11 @@ class LevelSolver:
 
     def _offer(self, outcome: Outcome, plan: Allocation | None, bound: float = 0.0) -> None:
         before = outcome.value, outcome.bound
-        if plan and not outcome.level.overrun(plan.values) and outcome.level.score(plan.values) < outcome.value - NOISE:
+        if (
+            plan
+            and not outcome.level.overrun(plan.values)
+            and outcome.level.score(plan.values) < outcome.value - NOISE
+        ):
             outcome.plan = plan
         # A plan is in hand, so a verdict of "infeasible" is the solver's rounding and proves nothing.
         if np.isfinite(bound):

@@ -67,12 +67,17 @@ class Model:
         rows(trip.shape[:3], (1, trip), (-1.0 * moving[:, :, None], at[:, :-1]), lower=0, upper=0)
         rows(trip.shape[:3], (1, trip.swapaxes(2, 3)), (-1, at[:, 1:]), lower=0, upper=0)
         rows(moving.shape, (1, travel), (-site.travel[:, None], trip), lower=0, upper=0)
-        rows((shovels, slots), (1, self.loading.swapaxes(1, 2)), (1, travel.swapaxes(1, 2)), upper=site.available)
+        rows(
+            (shovels, slots),
+            (1, self.loading.swapaxes(1, 2)),
+            (1, travel.swapaxes(1, 2)),
+            upper=site.available,
+        )
         for objective, price in ((TRAVEL_TIME, 1), (TRAVEL_COST, site.travel_cost[:, None, None])):
             rows((), (-1, self.flows.objectives[objective]), (price, travel), upper=0)
 
     def _add_loading(self) -> None:
-        """The hours in a sector cover own[p,f,k], the kt of its special sources, and the pool for the rest."""
+        """A sector's hours cover own[p,f,k], the kt of its special sources, and a pool for the rest."""
         site, columns, rows = self.site, self.programme.columns, self.programme.rows
         shovels, slots = site.available.shape
         most = site.rate_at[:, :, None] * site.available[:, None, :] * site.special[:, None]
@@ -90,7 +95,13 @@ class Model:
             if (apart := here & site.special).any():
                 present, pooled = pooled, columns((shovels, slots, 1), site.available[:, :, None])
                 pace = 1 / np.where(site.rate_at > 0, site.rate_at, np.inf)[:, None, apart]
-                rows((shovels, slots), (pace, self.own[:, apart].swapaxes(1, 2)), (1, pooled), (-1, present), upper=0)
+                rows(
+                    (shovels, slots),
+                    (pace, self.own[:, apart].swapaxes(1, 2)),
+                    (1, pooled),
+                    (-1, present),
+                    upper=0,
+                )
             ordinary = self.flows.sent[here & ~site.special].swapaxes(0, 1)
             rows((slots,), (1, ordinary), (-site.rate[:, None], pooled.swapaxes(0, 1)), upper=0)
 
@@ -120,7 +131,9 @@ class Model:
             chosen[group] = True
         return chosen[:-1]
 
-    def complete(self, point: FloatArray, level: Level, budget: Budget, repair: bool = False) -> Allocation | None:
+    def complete(
+        self, point: FloatArray, level: Level, budget: Budget, repair: bool = False
+    ) -> Allocation | None:
         """The best tonnes for the point's whole-number choices. A repair may overrun the caps, at a price."""
         cost, lower, upper = self._limits(level, point, self.programme.is_integer, repair)
         return self._allocation(self.programme.minimise(cost, lower, upper, budget))
@@ -146,8 +159,10 @@ class Model:
         # A binary that is off by the solver's tolerance lets tonnes through, so they are worked out again.
         return self.complete(answer.point, level, budget.unlimited(), repair), answer.bound
 
-    def settle(self, point: FloatArray, caps: FloatArray, weights: FloatArray, budget: Budget) -> Allocation | None:
-        """The tonnes that minimise a weighted sum of objectives, for the point's choices and within the caps."""
+    def settle(
+        self, point: FloatArray, caps: FloatArray, weights: FloatArray, budget: Budget
+    ) -> Allocation | None:
+        """The tonnes that minimise a weighted sum of objectives, for the point's choices and the caps."""
         cost, lower, upper = self._limits(Level(0, caps), point, self.programme.is_integer, repair=False)
         cost[self.flows.objectives] = weights
         return self._allocation(self.programme.minimise(cost, lower, upper, budget))

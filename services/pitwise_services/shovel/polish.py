@@ -31,7 +31,7 @@ def neighbourhood(model: Model, allocation: Allocation, rng: np.random.Generator
 
 
 def tidy(model: Model, plan: Allocation, ranked: list[int], caps: FloatArray, budget: Budget) -> Allocation:
-    """At no cost to the ranked objectives: hand back unused slack, dig what else can be dug, drop idle moves."""
+    """At no cost to the ranked objectives: hand back unused slack, dig more, and drop idle moves."""
     weights = np.zeros(len(caps))
     weights[ranked] = 1
     plan = model.settle(plan.point, caps, weights, budget.unlimited()) or plan

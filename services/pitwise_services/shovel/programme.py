@@ -134,7 +134,9 @@ def _solve_integer(highs: Any, budget: Budget, per_iteration: float, enough: flo
         highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
     highs.setOptionValue("mip_pscost_minreliable", 0)
     found: list[FloatArray] = []
-    highs.cbMipImprovingSolution.subscribe(lambda event: found.append(np.append(event.data_out.mip_solution, 0)))
+    highs.cbMipImprovingSolution.subscribe(
+        lambda event: found.append(np.append(event.data_out.mip_solution, 0))
+    )
     highs.cbMipInterrupt.subscribe(watch)
     highs.run()
     info = highs.getInfo()

@@ -1,8 +1,9 @@
 """Many short anneals, each scored by the model's best tonnes for its routes.
 
-Ore lies under waste, so a plan gains nothing from a face until it has dug all of it in time, and blind annealing
-stays on that plateau. Each anneal is therefore lured by a guide, which says by when to dig each source. The best
-guides are solutions of the merged fleet; others come from good plans, or pick a face at random.
+Ore lies under waste, so a plan gains nothing from a face until it has dug all of it in time, and blind
+annealing stays on that plateau. Each anneal is therefore lured by a guide, which says by when to dig each
+source. The best guides are solutions of the merged fleet; others come from good plans, or pick a face at
+random.
 """
 
 from collections.abc import Iterator
@@ -67,7 +68,9 @@ class Search:
         elites, self._elites = self._elites, []
         for elite in elites:
             if not budget.is_spent:
-                self._keep(elite.genes, self._model.complete(elite.allocation.point, level, budget, repair=True))
+                self._keep(
+                    elite.genes, self._model.complete(elite.allocation.point, level, budget, repair=True)
+                )
 
     def follow(self, sent: FloatArray) -> None:
         """Take these tonnes, by source, slot and destination, as a guide."""
@@ -88,7 +91,7 @@ class Search:
         work = max(0.0, min(_LONGEST_ANNEAL, budget.work, budget.seconds / 2))
         steps = int(min(_STEPS_PER_STINT * (site.moves + 1).sum(), work / self._work_per_step))
         if self._elites and rng.random() < 0.6:
-            parent = self._elites[rng.integers(len(self._elites), size=2).min()]
+            parent = self._elites[self._early(len(self._elites))]
             recipe = recipe_from(site, parent.genes)
             heat, strictness, pull = self._spread(3e-4, 0.03), self._spread(0.5, 20), self._spread(0.1, 10)
         else:
@@ -119,21 +122,25 @@ class Search:
         return allocation
 
     def _keep(self, genes: FloatArray, allocation: Allocation | None) -> None:
-        """Of recipes with one score only the newest stays, so that the elites differ and drift over plateaus."""
+        """Of recipes with one score the newest stays, so that the elites differ and drift over plateaus."""
         if allocation is None:
             return
         score = self._level.score
-        others = [e for e in self._elites if abs(score(e.allocation.values) - score(allocation.values)) > 10 * NOISE]
-        self._elites = sorted([_Elite(genes, allocation), *others], key=lambda e: score(e.allocation.values))[:_ELITES]
+        others = [
+            e for e in self._elites if abs(score(e.allocation.values) - score(allocation.values)) > 10 * NOISE
+        ]
+        self._elites = sorted([_Elite(genes, allocation), *others], key=lambda e: score(e.allocation.values))[
+            :_ELITES
+        ]
 
     def _pick_guide(self) -> IntArray:
         site, rng = self._site, self._rng
         draw, slots = rng.random(), len(site.slot_period)
         if self._guides and draw < 0.5:
-            return self._guides[-1 - rng.integers(len(self._guides), size=2).min()]
+            return self._guides[-1 - self._early(len(self._guides))]
         due = np.full(len(site.tonnes), -1)
         if self._elites:
-            elite = self._elites[rng.integers(len(self._elites), size=2).min()]
+            elite = self._elites[self._early(len(self._elites))]
             due = _due_slots(elite.allocation.point[self._model.flows.sent])
         if draw > 0.7:
             source = rng.integers(len(due))
@@ -148,6 +155,10 @@ class Search:
         recipe.departure[:] = np.sort(self._rng.uniform(0, len(site.slot_period), recipe.sector.shape))
         recipe.priority[:] = site.is_waste + 2 * (site.pile >= 0) + self._rng.random(len(site.tonnes))
         return recipe
+
+    def _early(self, count: int) -> int:
+        """A place in a list, the first ones being likelier."""
+        return int(self._rng.integers(count, size=2).min())
 
     def _spread(self, low: float, high: float) -> float:
         """No one setting suits every case, so each anneal draws its own."""

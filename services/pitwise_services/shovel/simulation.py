@@ -1,8 +1,8 @@
 """A quick, greedy run through the horizon, which turns a recipe into a workable plan and scores it.
 
-In each slot the open sources are worked in order of priority with the hours that their sector has. Ore goes to
-a plant, else to a pile, alone or mixed with one other source so as to keep within the grade limits. Every plan
-made here is feasible in the model, plant minimums apart, which can then only improve on its tonnes.
+In each slot the open sources are worked in order of priority with the hours that their sector has. Ore goes
+to a plant, else to a pile, alone or mixed with one other source so as to keep within the grade limits. Every
+plan made here is feasible in the model, plant minimums apart, which can then only improve on its tonnes.
 """
 
 from typing import NamedTuple
@@ -43,7 +43,9 @@ def recipe_from(site: Site, genes: FloatArray | None = None) -> Recipe:
     shapes = [routes, routes, site.tonnes.shape, site.tonnes.shape, site.capacity.shape, site.grade.shape[1:]]
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     own = np.ones(ends[-1]) if genes is None else genes.copy()
-    return Recipe(own, *(part.reshape(shape) for part, shape in zip(np.split(own, ends), shapes, strict=False)))
+    return Recipe(
+        own, *(part.reshape(shape) for part, shape in zip(np.split(own, ends), shapes, strict=False))
+    )
 
 
 class Run(NamedTuple):
@@ -78,7 +80,10 @@ def new_run(site: Site) -> Run:
     (shovels, slots), sources, sectors = site.available.shape, len(site.tonnes), site.travel.shape[1]
     routes, destinations = (shovels, site.moves.max() + 1), len(site.lowest)
     # A limit that no source breaks stands in for a missing one, so that every limit is finite.
-    richest, poorest = site.grade[~site.is_waste].max(0, initial=0), site.grade[~site.is_waste].min(0, initial=100)
+    richest, poorest = (
+        site.grade[~site.is_waste].max(0, initial=0),
+        site.grade[~site.is_waste].min(0, initial=100),
+    )
     return Run(
         values=np.zeros(FIRST_GRADE + site.grade.shape[1]),
         sectors=np.zeros(routes, np.int64),
@@ -108,7 +113,7 @@ def new_run(site: Site) -> Run:
 
 @inline
 def _follow_routes(site: Site, recipe: Recipe, run: Run) -> None:
-    """Share each shovel's hours among its sectors. A move that does not fit its slot waits for one that it fits."""
+    """Share each shovel's hours among its sectors. A move waits for a slot that it fits."""
     shovels, slots = site.available.shape
     for k in range(slots):
         for s in range(run.pool.shape[1]):
@@ -147,11 +152,9 @@ def _follow_routes(site: Site, recipe: Recipe, run: Run) -> None:
 def _loadable(site: Site, run: Run, f: int, k: int) -> float:
     """The kt that the shovels could still load at source f in slot k."""
     s = site.sector[f]
-    total: float = 0.0
     if not run.by_shovel[s]:
-        total = run.pool[k, s]
-        return total
-    shovels = len(site.rate)
+        return float(run.pool[k, s])
+    total, shovels = 0.0, len(site.rate)
     if run.manned[f] != k:
         run.manned[f] = k
         for p in range(shovels):

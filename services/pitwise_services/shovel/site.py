@@ -6,9 +6,8 @@ order. Destinations are the plants, then the piles, then the dump. Periods are c
 
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
-from typing import NamedTuple
-
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -117,7 +116,10 @@ def lay_out(case: ShovelCase) -> tuple[Site, Names]:
         special=special,
         grade=grade,
         feeds=np.array(
-            [[d in ((DUMP,) if waste else f.destinations) for d in names.destinations] for f, waste in sources]
+            [
+                [d in ((DUMP,) if waste else f.destinations) for d in names.destinations]
+                for f, waste in sources
+            ]
         ),
         arcs=np.array(sorted(arcs), dtype=np.int64).reshape(-1, 3),
         pile_lag=int(case.clock),

@@ -42,7 +42,9 @@ def timetable(
     tasks = sorted(writer.tasks, key=lambda task: (task.period, order[task.shovel], task.start_h, task.end_h))
     if not case.clock:
         tasks = [replace(task, start_h=None, end_h=None) for task in tasks]
-    return {name: names.sectors[writer.pattern.sectors[index, 0]] for name, index in order.items()}, tuple(tasks)
+    return {name: names.sectors[writer.pattern.sectors[index, 0]] for name, index in order.items()}, tuple(
+        tasks
+    )
 
 
 class _Writer:
@@ -66,7 +68,7 @@ class _Writer:
         return shares
 
     def walk(self, shovel: int, slot: int, share_needed: list[float]) -> list[tuple[int, _Spell]]:
-        """Write the shovel's moves and special tasks of the slot; return its pooled spells, with their sectors."""
+        """Write the shovel's moves and special tasks; return its pooled spells, with their sectors."""
         site, route = self._site, self.pattern.sectors[shovel]
         utilisation, now = self._shovels[shovel].utilisation, float(site.slot_edges[slot])
         owed, spells = self._own_hours[shovel, :, slot].copy(), []
@@ -75,12 +77,16 @@ class _Writer:
             if stint and self.pattern.begins[shovel, stint] == slot and sector != route[stint - 1]:
                 start, now = now, now + float(site.travel[shovel, route[stint - 1], sector]) / utilisation
                 period, name = int(site.slot_period[slot]) + 1, self._shovels[shovel].name
-                self.tasks.append(Task(period, name, "travel", self._names.sectors[sector], None, None, None, 0.0, start, now))
+                self.tasks.append(
+                    Task(
+                        period, name, "travel", self._names.sectors[sector], None, None, None, 0.0, start, now
+                    )
+                )
             hours = self._loading[shovel, stint, slot, sector]
-            for source in np.flatnonzero((site.sector == sector) & (owed > 0)):
+            for source in np.flatnonzero((site.sector == sector) & (owed > 0)).tolist():
                 spent, sent = min(hours, owed[source]), self._sent[source, slot]
                 hours, owed[source] = hours - spent, owed[source] - spent
-                for destination in np.flatnonzero(sent):
+                for destination in np.flatnonzero(sent).tolist():
                     part = spent * sent[destination] / sent.sum()
                     start, now = now, now + part / utilisation
                     self._load(shovel, source, destination, slot, start, now)
@@ -93,18 +99,22 @@ class _Writer:
         site = self._site
         times = np.unique([(spell.start, spell.end) for spell in spells])
         dug = sum(
-            site.rate[s.shovel] * self._shovels[s.shovel].utilisation * (np.clip(times, s.start, s.end) - s.start)
+            site.rate[s.shovel]
+            * self._shovels[s.shovel].utilisation
+            * (np.clip(times, s.start, s.end) - s.start)
             for s in spells
         )
-        ordinary = np.flatnonzero((site.sector == sector) & ~site.special)
+        ordinary = np.flatnonzero((site.sector == sector) & ~site.special).tolist()
         total, start = 0.0, float(times[0])
         # Piles come first, which makes room for the slot's deliveries.
         for source in sorted(ordinary, key=lambda source: site.pile[source] < 0):
-            for destination in np.flatnonzero(self._sent[source, slot]):
+            for destination in np.flatnonzero(self._sent[source, slot]).tolist():
                 total += self._sent[source, slot, destination]
                 end = float(np.interp(total, dug, times))
                 for spell in spells:
-                    self._load(spell.shovel, source, destination, slot, max(start, spell.start), min(end, spell.end))
+                    self._load(
+                        spell.shovel, source, destination, slot, max(start, spell.start), min(end, spell.end)
+                    )
                 start = end
 
     def _load(self, shovel: int, source: int, destination: int, slot: int, start: float, end: float) -> None:

@@ -44,7 +44,9 @@ def read_case(form: Form, rankings: Sequence[Sequence[str]] = ()) -> ShovelCase:
         shovels=shovels,
         faces=tuple(faces),
         plants=tuple(replace(plant, grades=limits[plant.name]) for plant in plants),
-        distance_km=distances_between(form, km, [*dict.fromkeys([*(face.sector for face in faces), *starts])]),
+        distance_km=distances_between(
+            form, km, [*dict.fromkeys([*(face.sector for face in faces), *starts])]
+        ),
         maintenance=_read_maintenance(form, shovels, period_hours),
         bands=bands,
         plant_target_kt=plant_target,
@@ -75,31 +77,44 @@ def _read_calendar(form: Form) -> tuple[tuple[float, ...], list[Plant]]:
         rows.once_each(zip(names, periods, strict=True), "plant and period")
     capacities, minimums = rows.numbers(f"{prefix}capacity_kt"), rows.optional(f"{prefix}minimum_kt")
     stated: dict[str, dict[int, tuple[float, float, str]]] = {}
-    for row, (name, period, capacity, minimum) in enumerate(zip(names, periods, capacities, minimums, strict=True)):
+    for row, (name, period, capacity, minimum) in enumerate(
+        zip(names, periods, capacities, minimums, strict=True)
+    ):
         if name == DUMP:
             raise rows.error(row, "plant", f"{quoted(name)} is the name of the waste dump", "DUPLICATE_NAME")
         if minimum and minimum > capacity:
-            cause = f"the minimum of {minimum:g} kt cannot be met: it is above the capacity of {capacity:g} kt"
+            cause = (
+                f"the minimum of {minimum:g} kt cannot be met: it is above the capacity of {capacity:g} kt"
+            )
             raise rows.error(row, f"{prefix}minimum_kt", cause, "PLANT_MINIMUM_UNREACHABLE")
         stated.setdefault(name, {})[period] = capacity, minimum or 0.0, rows.place(row)
     plants = []
     for name, by_period in stated.items():
         if shut := [str(period) for period in sorted(days) if period not in by_period]:
-            form.warnings.append(f"{rows.table.name}: {name} has no row, and so is shut, in periods {listed(shut)}")
-        most, least, places = zip(*(by_period.get(period, (0.0, 0.0, "")) for period in sorted(days)), strict=True)
+            form.warnings.append(
+                f"{rows.table.name}: {name} has no row, and so is shut, in periods {listed(shut)}"
+            )
+        most, least, places = zip(
+            *(by_period.get(period, (0.0, 0.0, "")) for period in sorted(days)), strict=True
+        )
         plants.append(Plant(name, most, least, places, {}))
     return hours, plants
 
 
 def _read_shovels(form: Form, faces: list[Face], sectors: Collection[str]) -> tuple[Shovel, ...]:
     required = ("shovel", "throughput_t_per_h", "max_utilization_pct", "speed_km_per_h")
-    rows = Rows(form.require("shovels"), (*required, "start_sector", "max_moves", "travel_cost_per_h"), form.warnings)
+    rows = Rows(
+        form.require("shovels"), (*required, "start_sector", "max_moves", "travel_cost_per_h"), form.warnings
+    )
     names = rows.names("shovel")
     rows.once_each(names, "shovel")
     usual_moves = form.settings.integer("max_moves", 0, MOST_MOVES, default=1)
     utilisation = rows.numbers("max_utilization_pct", positive=True, highest=100)
     if max(utilisation) <= 1:
-        cause = f"found {utilisation[0]:g}, expected a percentage\n  If it is a share, write {100 * utilisation[0]:g}."
+        cause = (
+            f"found {utilisation[0]:g}, expected a percentage\n  If it is a share, "
+            f"write {100 * utilisation[0]:g}."
+        )
         raise rows.error(0, "max_utilization_pct", cause, "OUT_OF_RANGE")
     own = _read_throughputs(form, names, faces)
     columns = zip(
@@ -113,7 +128,16 @@ def _read_shovels(form: Form, faces: list[Face], sectors: Collection[str]) -> tu
         strict=True,
     )
     return tuple(
-        Shovel(name, rate, pct / 100, speed, usual_moves if moves is None else int(moves), start or None, cost or 0.0, own[name])
+        Shovel(
+            name,
+            rate,
+            pct / 100,
+            speed,
+            usual_moves if moves is None else int(moves),
+            start or None,
+            cost or 0.0,
+            own[name],
+        )
         for name, rate, pct, speed, moves, start, cost in columns
     )
 
@@ -122,25 +146,36 @@ def _read_throughputs(form: Form, shovels: list[str], faces: list[Face]) -> dict
     own: dict[str, dict[str, float]] = {shovel: {} for shovel in shovels}
     if "throughput" in form.tables:
         rows = Rows(form.tables["throughput"], ("shovel", "face", "throughput_t_per_h"), form.warnings)
-        names = rows.names("shovel", shovels, "shovels"), rows.names("face", [face.name for face in faces], "faces")
+        names = (
+            rows.names("shovel", shovels, "shovels"),
+            rows.names("face", [face.name for face in faces], "faces"),
+        )
         rows.once_each(zip(*names, strict=True), "shovel and face")
         for shovel, face, rate in zip(*names, rows.numbers("throughput_t_per_h"), strict=True):
             own[shovel][face] = rate
     return own
 
 
-def _read_maintenance(form: Form, shovels: Sequence[Shovel], period_hours: Sequence[float]) -> tuple[Maintenance, ...]:
+def _read_maintenance(
+    form: Form, shovels: Sequence[Shovel], period_hours: Sequence[float]
+) -> tuple[Maintenance, ...]:
     if "maintenance" not in form.tables:
         return ()
     rows = Rows(form.tables["maintenance"], ("shovel", "period", "start_h", "end_h"), form.warnings)
-    names, starts = rows.names("shovel", [s.name for s in shovels], "shovels"), [0.0, *accumulate(period_hours)]
-    stated = zip(names, rows.periods(len(period_hours)), rows.numbers("start_h"), rows.numbers("end_h"), strict=True)
+    names, starts = (
+        rows.names("shovel", [s.name for s in shovels], "shovels"),
+        [0.0, *accumulate(period_hours)],
+    )
+    stated = zip(
+        names, rows.periods(len(period_hours)), rows.numbers("start_h"), rows.numbers("end_h"), strict=True
+    )
     stops = []
     for row, (shovel, period, start, end) in enumerate(stated):
         length = period_hours[period - 1]
         if not start < end <= length + 1e-9:
             cause = (
-                f"found {end:g}, expected after start_h ({start:g}) and at most {length:g}, the length of period "
+                f"found {end:g}, expected after start_h ({start:g}) and at most {length:g}, "
+                "the length of period "
                 f"{period}\n  Hours count from the period's start. Give a longer stop a row in each period."
             )
             raise rows.error(row, "end_h", cause, "OUT_OF_RANGE")
@@ -153,10 +188,15 @@ def _check_size(form: Form, case: ShovelCase) -> None:
     slots, sectors = len(case.period_hours) + 2 * len(case.maintenance) + cuts, len(case.distance_km)
     stints = len(case.shovels) * (1 + max(shovel.max_moves for shovel in case.shovels))
     per_face = len(case.shovels) + len(case.plants) + sum(face.is_pile for face in case.faces) + sectors
-    if stints * sectors * (slots + sectors) + 2 * len(case.faces) * (slots * per_face + len(case.faces)) > _MOST_COLUMNS:
+    if (
+        stints * sectors * (slots + sectors) + 2 * len(case.faces) * (slots * per_face + len(case.faces))
+        > _MOST_COLUMNS
+    ):
         raise InputError(
-            f"{form.settings.document.name}: {len(case.shovels)} shovels, {len(case.faces)} faces and {sectors} "
-            f"sectors over about {slots:,.0f} slots are too many to plan\n  Use longer slots or periods, fewer "
+            f"{form.settings.document.name}: {len(case.shovels)} shovels, "
+            f"{len(case.faces)} faces and {sectors} "
+            f"sectors over about {slots:,.0f} slots are too many to plan\n  Use "
+            "longer slots or periods, fewer "
             "moves, or merge faces.",
             "TOO_LARGE",
         )
@@ -170,7 +210,8 @@ def _check_minimums(case: ShovelCase) -> None:
         for period, needed in enumerate(accumulate(plant.minimum_kt), 1):
             if needed > ore + 1e-9:
                 raise InputError(
-                    f"{plant.stated_at[period - 1]}: the minimum for {plant.name} in period {period} cannot be met\n"
+                    f"{plant.stated_at[period - 1]}: the minimum for {plant.name} in "
+                    f"period {period} cannot be met\n"
                     f"  Its minimums come to {needed:g} kt by then, and only {ore:g} kt of ore can reach it.",
                     "PLANT_MINIMUM_UNREACHABLE",
                     plant=plant.name,
@@ -184,8 +225,12 @@ def _cautions(case: ShovelCase) -> list[str]:
         cautions.append("`period` timing ignores order within a period, so the plan may not be workable")
     slot = min(max(case.period_hours), case.slot_hours or max(case.period_hours))
     farthest = max(max(row.values()) for row in case.distance_km.values())
-    if slow := [s.name for s in case.shovels if s.max_moves and farthest / s.speed_km_per_h > slot * s.utilisation]:
-        cautions.append(f"a move must fit in one slot, which rules out the longest moves of shovels {listed(slow)}")
+    if slow := [
+        s.name for s in case.shovels if s.max_moves and farthest / s.speed_km_per_h > slot * s.utilisation
+    ]:
+        cautions.append(
+            f"a move must fit in one slot, which rules out the longest moves of shovels {listed(slow)}"
+        )
     is_costed = any(shovel.travel_cost_per_h for shovel in case.shovels)
     if not is_costed and any("travel_cost" in ranking.objectives for ranking in case.rankings):
         cautions.append("travel_cost is ranked, but no shovel has a travel_cost_per_h")

@@ -59,17 +59,21 @@ def from_files(main: str, files: Mapping[str, bytes]) -> Form:
 
 
 def _recognised(stems: Mapping[str, str]) -> dict[str, str]:
-    """By table: the file or sheet that holds it. A near miss is refused, since ignoring it would drop a limit."""
+    """By table: its file or sheet. A near miss is refused, since ignoring it would drop a limit."""
     found: dict[str, str] = {}
     for name, stem in stems.items():
         key = header_key(stem)
         if key in found:
-            raise InputError(f"{name}: holds the {key}, and so does {found[key]}\n  Keep one.", "AMBIGUOUS_FILE", file=name)
+            raise InputError(
+                f"{name}: holds the {key}, and so does {found[key]}\n  Keep one.", "AMBIGUOUS_FILE", file=name
+            )
         if key in TABLES:
             found[key] = name
     for name, stem in stems.items():
         if near := difflib.get_close_matches(header_key(stem), set(TABLES) - set(found), n=1, cutoff=0.8):
-            message = f"{name}: is not a table of a case\n  Did you mean {quoted(near[0])}? Rename or remove it."
+            message = (
+                f"{name}: is not a table of a case\n  Did you mean {quoted(near[0])}? Rename or remove it."
+            )
             raise InputError(message, "UNKNOWN_TABLE", file=name)
     return found
 
@@ -77,10 +81,14 @@ def _recognised(stems: Mapping[str, str]) -> dict[str, str]:
 def _from_workbook(name: str, data: bytes) -> Form:
     sheets = sheet_names(name, data)
     if not sheets:
-        raise InputError(f"{name}: is no case: expected a folder with case.toml, or a workbook", "NOT_A_CASE", file=name)
+        raise InputError(
+            f"{name}: is no case: expected a folder with case.toml, or a workbook", "NOT_A_CASE", file=name
+        )
     first = next((sheet for sheet in sheets if header_key(sheet) in ("case", "settings")), None)
     if first is None:
-        message = f'{name}: has no sheet "case" with the columns key and value\n  The sheets are: {listed(sheets)}.'
+        message = (
+            f'{name}: has no sheet "case" with the columns key and value\n  The sheets are: {listed(sheets)}.'
+        )
         raise InputError(message, "MISSING_SHEET", file=name)
     settings = _settings_sheet(read_table(name, data, sheet=first, as_text=_NAME_COLUMNS))
     labels = {f"{name}, sheet {quoted(sheet)}": sheet for sheet in sheets}
@@ -118,7 +126,9 @@ def _cell_value(text: str) -> Any:
 
 def from_message(message: Any) -> Form:
     """A ShovelCase message. Its repeated fields are the tables, and its other fields the settings."""
-    entries = {name: value for name, value in _fields(message).items() if name not in TABLES or name == "targets"}
+    entries = {
+        name: value for name, value in _fields(message).items() if name not in TABLES or name == "targets"
+    }
     if "rankings" in entries:
         entries["objectives"] = [ranking.get("objectives", []) for ranking in entries.pop("rankings")]
     if "plant_grades" in entries:
@@ -138,7 +148,11 @@ def _fields(value: Any) -> Any:
         return {described.name: _fields(inner) for described, inner in value.ListFields()}
     if isinstance(value, Mapping):
         return {key: _fields(value[key]) for key in sorted(value)}
-    return [_fields(item) for item in value] if isinstance(value, Iterable) and not isinstance(value, str) else value
+    return (
+        [_fields(item) for item in value]
+        if isinstance(value, Iterable) and not isinstance(value, str)
+        else value
+    )
 
 
 def _rows_table(name: str, messages: Any) -> Table:

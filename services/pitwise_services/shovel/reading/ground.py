@@ -33,7 +33,9 @@ def read_faces(form: Form, plants: Collection[str], limited: Collection[str], us
     faces = []
     for row, name in enumerate(names):
         if kinds[row].casefold() not in _IS_PILE:
-            raise rows.error(row, "kind", f"found {quoted(kinds[row])}, expected mine or stockpile", "BAD_VALUE")
+            raise rows.error(
+                row, "kind", f"found {quoted(kinds[row])}, expected mine or stockpile", "BAD_VALUE"
+            )
         crew = crews[row]
         face = Face(
             name=name,
@@ -48,7 +50,9 @@ def read_faces(form: Form, plants: Collection[str], limited: Collection[str], us
             capacity_kt=capacities[row],
         )
         if not face.is_pile and waste[row] is None and ore[row] is None:
-            raise rows.error(row, "waste_kt", "is blank, and so is ore_kt; write 0 for an empty face", "MISSING_VALUE")
+            raise rows.error(
+                row, "waste_kt", "is blank, and so is ore_kt; write 0 for an empty face", "MISSING_VALUE"
+            )
         _check_face(rows, row, face, plants)
         for grade in limited if (use_piles if face.is_pile else face.ore_kt) else ():
             if grade not in face.grades:
@@ -67,9 +71,13 @@ def _check_face(rows: Rows, row: int, face: Face, plants: Collection[str]) -> No
     elif face.waste_kt:
         raise rows.error(row, "waste_kt", "a stockpile holds no waste", "BAD_VALUE")
     elif face.name in (*plants, DUMP):
-        raise rows.error(row, "face", f"{quoted(face.name)} is the name of a plant or the dump", "DUPLICATE_NAME")
+        raise rows.error(
+            row, "face", f"{quoted(face.name)} is the name of a plant or the dump", "DUPLICATE_NAME"
+        )
     elif face.capacity_kt is not None and face.ore_kt > face.capacity_kt:
-        raise rows.error(row, "ore_kt", f"is above the pile's capacity of {face.capacity_kt:g} kt", "OUT_OF_RANGE")
+        raise rows.error(
+            row, "ore_kt", f"is above the pile's capacity of {face.capacity_kt:g} kt", "OUT_OF_RANGE"
+        )
 
 
 def _read_precedences(form: Form, faces: list[Face]) -> dict[str, tuple[str, ...]]:
@@ -80,7 +88,12 @@ def _read_precedences(form: Form, faces: list[Face]) -> dict[str, tuple[str, ...
         pairs = zip(rows.names("before", waits, "faces"), rows.names("after", waits, "faces"), strict=True)
         for row, (before, after) in enumerate(pairs):
             if named := piles & {before, after}:
-                raise rows.error(row, None, f"{listed(sorted(named))} is a stockpile, which has no precedences", "BAD_VALUE")
+                raise rows.error(
+                    row,
+                    None,
+                    f"{listed(sorted(named))} is a stockpile, which has no precedences",
+                    "BAD_VALUE",
+                )
             waits[after][before] = row
         try:
             TopologicalSorter(waits).prepare()
@@ -88,20 +101,25 @@ def _read_precedences(form: Form, faces: list[Face]) -> dict[str, tuple[str, ...
             circle = error.args[1]
             lines = sorted(waits[after][before] for before, after in pairwise(circle))
             cause = (
-                f"the precedences go in a circle (a cycle): {' before '.join(circle[:12])}\n  Remove one of the "
+                "the precedences go in a circle (a cycle): "
+                f"{' before '.join(circle[:12])}\n  Remove one of the "
                 f"lines {listed(str(rows.table.lines[row]) for row in lines)}."
             )
             raise rows.error(lines[-1], None, cause, "CIRCULAR_PRECEDENCE") from None
     return {name: tuple(before) for name, before in waits.items()}
 
 
-def _read_feeds(form: Form, faces: list[Face], plants: Collection[str], use_piles: bool) -> dict[str, tuple[str, ...]]:
+def _read_feeds(
+    form: Form, faces: list[Face], plants: Collection[str], use_piles: bool
+) -> dict[str, tuple[str, ...]]:
     piles = [face.name for face in faces if face.is_pile]
     stated: dict[str, list[str]] = {face.name: [] for face in faces}
     if "feeds" in form.tables:
         rows = Rows(form.tables["feeds"], ("face", "destination"), form.warnings)
         destinations = rows.names("destination", [*plants, *piles], "plants and piles")
-        for row, (face, destination) in enumerate(zip(rows.names("face", stated, "faces"), destinations, strict=True)):
+        for row, (face, destination) in enumerate(
+            zip(rows.names("face", stated, "faces"), destinations, strict=True)
+        ):
             if face in piles and destination in piles:
                 raise rows.error(row, "destination", "a stockpile feeds only plants", "BAD_VALUE")
             stated[face].append(destination)
@@ -131,12 +149,15 @@ def read_distances(form: Form) -> dict[str, dict[str, float]]:
     return km
 
 
-def distances_between(form: Form, km: dict[str, dict[str, float]], sectors: list[str]) -> dict[str, dict[str, float]]:
+def distances_between(
+    form: Form, km: dict[str, dict[str, float]], sectors: list[str]
+) -> dict[str, dict[str, float]]:
     if missing := [(a, b) for a, b in combinations(sectors, 2) if b not in km.get(a, ())]:
         (a, b), name = missing[0], form.label.format("distances")
         more = f"; {len(missing) - 1} more pairs are missing" if len(missing) > 1 else ""
         raise InputError(
-            f"{name}: has no distance between sectors {quoted(a)} and {quoted(b)}{more}\n  Add a row for each pair "
+            f"{name}: has no distance between sectors {quoted(a)} and "
+            f"{quoted(b)}{more}\n  Add a row for each pair "
             f"of the sectors in use: {listed(sectors)}.",
             "MISSING_DISTANCE",
             file=name,

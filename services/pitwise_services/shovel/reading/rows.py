@@ -24,7 +24,10 @@ class Rows:
         unknown = [name for name in table.names if header_key(name) not in known] if table.headed else []
         for name in unknown:
             if near := difflib.get_close_matches(header_key(name), absent, n=1, cutoff=0.75):
-                message = f"{table.name}: has an unknown column {quoted(name)}\n  Did you mean {quoted(absent[near[0]])}?"
+                message = (
+                    f"{table.name}: has an unknown column {quoted(name)}\n  Did you "
+                    f"mean {quoted(absent[near[0]])}?"
+                )
                 raise InputError(message, "UNKNOWN_COLUMN", file=table.name, column=name)
         if unknown:
             warnings.append(f"{table.name}: these columns are not used: {listed(unknown)}")
@@ -35,7 +38,9 @@ class Rows:
     def error(self, row: int, column: str | None, cause: str, reason: str) -> InputError:
         return self.table.error(row, column, cause, reason)
 
-    def names(self, column: str, among: Collection[str] | None = None, kind: str = "", blank_ok: bool = False) -> list[str]:
+    def names(
+        self, column: str, among: Collection[str] | None = None, kind: str = "", blank_ok: bool = False
+    ) -> list[str]:
         """`kind` says what those `among` are, in the plural."""
         if blank_ok and not self.table.find(column):
             return [""] * self.table.rows
@@ -44,16 +49,22 @@ class Rows:
             if not name and not blank_ok:
                 raise self.error(row, column, "is blank, expected a name", "MISSING_VALUE")
             if name and among is not None and name not in among:
-                raise self.error(row, column, f"{quoted(name)} is unknown" + suggestion(name, among, kind), "UNKNOWN_NAME")
+                raise self.error(
+                    row, column, f"{quoted(name)} is unknown" + suggestion(name, among, kind), "UNKNOWN_NAME"
+                )
         return names
 
     def once_each(self, keys: Iterable[Hashable], what: str) -> None:
         first: dict[Hashable, int] = {}
         for row, key in enumerate(keys):
             if first.setdefault(key, row) != row:
-                raise self.error(row, None, f"repeats the {what} of line {self.table.lines[first[key]]}", "DUPLICATE_NAME")
+                raise self.error(
+                    row, None, f"repeats the {what} of line {self.table.lines[first[key]]}", "DUPLICATE_NAME"
+                )
 
-    def numbers(self, column: str, positive: bool = False, highest: float = _LARGEST, whole: bool = False) -> list[float]:
+    def numbers(
+        self, column: str, positive: bool = False, highest: float = _LARGEST, whole: bool = False
+    ) -> list[float]:
         return self._checked(column, positive, highest, whole, blank_ok=False)
 
     def optional(self, column: str, highest: float = _LARGEST, whole: bool = False) -> list[float | None]:
@@ -66,7 +77,9 @@ class Rows:
     def periods(self, count: int) -> list[int]:
         return [int(period) for period in self.numbers("period", positive=True, highest=count, whole=True)]
 
-    def _checked(self, column: str, positive: bool, highest: float, whole: bool, blank_ok: bool) -> list[float]:
+    def _checked(
+        self, column: str, positive: bool, highest: float, whole: bool, blank_ok: bool
+    ) -> list[float]:
         values, column = self.table.numbers(column, blank_ok), self.table.require(column)
         lowest = "1 or more" if whole and positive else "more than 0" if positive else "0 or more"
         self.table.refuse(values <= 0 if positive else values < 0, column, lowest, "OUT_OF_RANGE")

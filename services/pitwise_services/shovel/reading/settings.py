@@ -41,7 +41,9 @@ def read_targets(form: Form) -> list[float]:
     return [stated[name] for name in _TARGETS]
 
 
-def read_grades(settings: Section, plants: Collection[str]) -> tuple[dict[str, float], dict[str, dict[str, GradeLimit]]]:
+def read_grades(
+    settings: Section, plants: Collection[str]
+) -> tuple[dict[str, float], dict[str, dict[str, GradeLimit]]]:
     """The band of each grade that has a table, and each plant's limits."""
     bands: dict[str, float] = {}
     usual: dict[str, GradeLimit] = {}
@@ -51,7 +53,9 @@ def read_grades(settings: Section, plants: Collection[str]) -> tuple[dict[str, f
     limits = {plant: dict(usual) for plant in plants}
     for plant, own in settings.named_tables("plants"):
         if plant not in plants:
-            raise own.error("", "is no plant of the case" + suggestion(plant, plants, "plants"), "UNKNOWN_NAME")
+            raise own.error(
+                "", "is no plant of the case" + suggestion(plant, plants, "plants"), "UNKNOWN_NAME"
+            )
         own.allow("grades")
         for name, section in own.named_tables("grades"):
             section.allow("min", "max", "target")
@@ -61,13 +65,17 @@ def read_grades(settings: Section, plants: Collection[str]) -> tuple[dict[str, f
 
 
 def _limit(section: Section, base: GradeLimit) -> GradeLimit:
-    limit = replace(base, **{key: optional_amount(section, key) for key in ("min", "max", "target") if key in section})
+    limit = replace(
+        base, **{key: optional_amount(section, key) for key in ("min", "max", "target") if key in section}
+    )
     if limit.min is not None and limit.max is not None and limit.min > limit.max:
         raise section.error("", f"its min of {limit.min:g} is above its max of {limit.max:g}")
     return limit
 
 
-def read_rankings(settings: Section, targeted: list[str], asked: Sequence[Sequence[str]]) -> tuple[Ranking, ...]:
+def read_rankings(
+    settings: Section, targeted: list[str], asked: Sequence[Sequence[str]]
+) -> tuple[Ranking, ...]:
     """`targeted` are the grades that have a target. Rankings that are `asked` for replace the case's own."""
     stated = settings.get("objectives")
     if not asked:
@@ -76,16 +84,22 @@ def read_rankings(settings: Section, targeted: list[str], asked: Sequence[Sequen
             raise settings.mismatch("objectives", stated, 'a list such as ["dP", "dW"], most important first')
         stated = stated if all(isinstance(item, list) for item in stated) else [stated]
     known = {name.casefold(): name for name in objective_names(targeted)[SHORTFALL + 1 :]}
-    orders = []
+    orders: list[tuple[str, ...]] = []
     for names in asked or stated:
-        if cause := _fault(names, known) or (len(orders) >= _MOST_RANKINGS and f"has over {_MOST_RANKINGS} rankings"):
+        if cause := _fault(names, known) or (
+            len(orders) >= _MOST_RANKINGS and f"has over {_MOST_RANKINGS} rankings"
+        ):
             if asked:
                 raise InputError(f"the ranking {quoted(','.join(names))}: {cause}", "BAD_OPTION")
             raise settings.error("objectives", cause)
         orders.append(tuple(known[name.casefold()] for name in names))
     longest = max(map(len, orders))
-    tolerances, slack = (_by_place(settings, key, longest, is_strict=not asked) for key in ("tolerances", "slack"))
-    return tuple(Ranking(order, tolerances[: len(order)], slack[: len(order)]) for order in dict.fromkeys(orders))
+    tolerances, slack = (
+        _by_place(settings, key, longest, is_strict=not asked) for key in ("tolerances", "slack")
+    )
+    return tuple(
+        Ranking(order, tolerances[: len(order)], slack[: len(order)]) for order in dict.fromkeys(orders)
+    )
 
 
 def _fault(names: Sequence[object], known: dict[str, str]) -> str:
