@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pitwise._errors import InputError, ServiceError
+from pitwise._hosting.machine import IDLE_BYTES
 from pitwise._hosting.settings import Settings
 
 _log = logging.getLogger("pitwise")
@@ -60,7 +61,7 @@ class Cluster:
         container["args"].append(service)
         for bound in ("requests", "limits"):
             container["resources"].setdefault(bound, {})["memory"] = (
-                f"{math.ceil(_HEADROOM * memory_bytes / 2**20)}Mi"
+                f"{math.ceil((_HEADROOM * memory_bytes + IDLE_BYTES) / 2**20)}Mi"
             )
         with _cluster_errors():
             job = self._batch.create_namespaced_job(

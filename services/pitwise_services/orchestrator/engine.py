@@ -7,7 +7,7 @@ import logging
 import threading
 
 from dbos import DBOS, DBOSPortableJSONSerializer, SetEnqueueOptions, SetWorkflowID
-from dbos.error import DBOSException, DBOSUnexpectedStepError
+from dbos import error as dbos_error
 
 import pitwise
 from pitwise._errors import InputError, ServiceError
@@ -155,9 +155,9 @@ class Engine:
         except Cancelled:
             state = "CANCELLED"
         except Exception as error:
-            if isinstance(error, DBOSUnexpectedStepError):
+            if isinstance(error, dbos_error.DBOSUnexpectedStepError):
                 error = ServiceError("Pitwise was upgraded while the job ran\n  Resume it.", "WORKFLOW_LOST")
-            elif isinstance(error, Abandoned | DBOSException):
+            elif isinstance(error, Abandoned | dbos_error.DBOSException):
                 raise  # The job is not at fault, and may already be another replica's.
             state = "FAILED"
             run.outcome.failure.CopyFrom(status.failure_of(error))

@@ -7,6 +7,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+IDLE_BYTES = 400 * 2**20
+
 _CGROUP = Path("/sys/fs/cgroup")
 
 
@@ -19,13 +21,14 @@ def usable_cores() -> int:
 
 
 def usable_memory() -> int:
+    """In bytes, less what the process takes when idle."""
     limits = [sys.maxsize]
     with suppress(AttributeError, OSError, ValueError):  # Windows does not say.
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             limits.append(int((_CGROUP / name).read_text()))
-    return min(limits)
+    return max(0, min(limits) - IDLE_BYTES)
 
 
 def user_folder(kind: str) -> Path:

@@ -1,0 +1,73 @@
+# One host. Set the three secrets below in the environment, then:
+#   docker compose -f deploy/compose.yaml up --build --scale rounding=2
+# Traffic is not encrypted, so the port is published on loopback only.
+name: pitwise
+
+x-service: &service
+  image: pitwise:0.1.0
+  build: {context: .., dockerfile: deploy/Dockerfile}
+  restart: unless-stopped
+  read_only: true
+  cap_drop: [ALL]
+  stop_grace_period: 30s
+  volumes: ["data:/data", "/tmp"]
+  environment:
+    PITWISE_WRITE_TOKENS: ${PITWISE_WORKER_TOKEN:?set a random token for the workers}
+
+services:
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: pitwise
+      POSTGRES_PASSWORD: ${PITWISE_DATABASE_PASSWORD:?set a password of letters and digits}
+    volumes: ["jobs:/var/lib/postgresql/data"]
+    healthcheck:
+      test: [CMD, pg_isready, -h, 127.0.0.1, -U, pitwise]
+      interval: 2s
+      retries: 30
+
+  orchestrator:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", orchestrator]
+    ports: ["127.0.0.1:50051:50051"]
+    depends_on:
+      postgres: {condition: service_healthy}
+    environment:
+      PITWISE_DATABASE_URL: postgresql://pitwise:${PITWISE_DATABASE_PASSWORD}@postgres/pitwise
+      PITWISE_WRITE_TOKENS: ${PITWISE_TOKEN:?set a random token for clients}
+      PITWISE_TOKEN: ${PITWISE_WORKER_TOKEN}
+      PITWISE_BLOCKMODEL_ADDRESS: blockmodel:50051
+      PITWISE_PRECEDENCE_ADDRESS: precedence:50051
+      PITWISE_RELAXATION_ADDRESS: relaxation:50051
+      PITWISE_ROUNDING_ADDRESS: rounding:50051
+      PITWISE_AUDIT_ADDRESS: audit:50051
+      PITWISE_REPORT_ADDRESS: report:50051
+
+  blockmodel:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", blockmodel]
+
+  precedence:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", precedence]
+
+  relaxation:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", relaxation]
+
+  rounding:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", rounding]
+
+  audit:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", audit]
+
+  report:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", report]
+
+volumes:
+  data:
+  jobs:
