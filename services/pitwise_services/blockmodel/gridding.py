@@ -17,6 +17,7 @@ from pitwise_services.blockmodel.overlaps import refuse_duplicates, refuse_overl
 TOLERANCE = 0.02  # Of a block's side: exports round their coordinates.
 _FARTHEST = 1e9
 _SAMPLE = 20_000
+_PIECE = 2**15  # Rows worked on at a time, so that the working arrays stay in the cache.
 # A grid may be mostly air, but one this large and this empty comes from a wrong coordinate.
 _SMALL_GRID = 5_000_000
 _MOST_CELLS_PER_ROW = 500
@@ -77,7 +78,7 @@ def place_blocks(table: Table, roles: dict[str, str], blocks: Blocks) -> Placeme
     east, north = turn_clockwise(np.array(corner[0]), np.array(corner[1]), rotation)
     x0, y0, z0 = (np.round(np.add((float(east), float(north), corner[2]), pivot), 6) + 0.0).tolist()
     grid = Grid((x0, y0, z0), size, (nx, ny, nz), rotation)
-    cell = (indices[0] + nx * (indices[1] + ny * indices[2])).astype(np.int64)
+    cell = np.ravel_multi_index(tuple(indices[::-1]), (nz, ny, nx))
     sides = [side if extent is None else extent for extent, side in zip(extents, size, strict=True)]
     volume = sides[0] * sides[1] * sides[2]
     sub_blocked = False
@@ -168,14 +169,17 @@ def _phase(centres: FloatArray, extent: FloatArray | None, size: float) -> float
 
 def _cells_along(
     centres: FloatArray, extent: FloatArray | None, start: float, size: float
-) -> tuple[FloatArray, BoolArray]:
+) -> tuple[IntArray, BoolArray]:
     """Each row's cell, and whether the row sticks out of it."""
-    position = centres - (start + size / 2)
-    position /= size
-    index = np.rint(position)
-    position -= index
-    room = 0.0 if extent is None else (1 - extent / size) / 2
-    return index, np.abs(position, out=position) > room + TOLERANCE
+    index, off = np.empty(len(centres), np.int32), np.empty(len(centres), bool)
+    for first in range(0, len(centres), _PIECE):
+        piece = slice(first, first + _PIECE)
+        position = (centres[piece] - start) / size - 0.5
+        nearest = np.rint(position)
+        room = 0.0 if extent is None else (1 - extent[piece] / size) / 2
+        off[piece] = np.abs(position - nearest) > room + TOLERANCE
+        index[piece] = nearest.clip(-2 * MAX_CELLS, 2 * MAX_CELLS)
+    return index, off
 
 
 def _off_grid(
@@ -202,7 +206,7 @@ def _off_grid(
 
 
 def _vast_grid(
-    table: Table, names: list[str], world: list[FloatArray], indices: list[FloatArray], shape: tuple[int, ...]
+    table: Table, names: list[str], world: list[FloatArray], indices: list[IntArray], shape: tuple[int, ...]
 ) -> InputError:
     distances = [np.abs(index - np.median(index)) for index in indices]
     axis = max(range(3), key=lambda axis: distances[axis].max() / (1 + np.median(distances[axis])))
@@ -215,10 +219,10 @@ def _vast_grid(
     return table.error(row, names[axis], cause, "TOO_LARGE")
 
 
-def _gaps(table: Table, name: str, index: FloatArray, size: float) -> list[str]:
+def _gaps(table: Table, name: str, index: IntArray, size: float) -> list[str]:
     """Empty planes of cells would pass for air, which holds nothing up."""
     occupied = np.zeros(int(index.max()) + 1, bool)
-    occupied[index.astype(np.intp)] = True
+    occupied[index] = True
     planes = np.flatnonzero(occupied)
     steps = np.diff(planes)
     stride = int(np.gcd.reduce(steps)) if len(planes) > 2 else 1

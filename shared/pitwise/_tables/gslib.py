@@ -7,13 +7,15 @@ from dataclasses import replace
 from pitwise._labels import number_in
 from pitwise._model import Grid
 from pitwise._tables.columnar import finish_table
-from pitwise._tables.delimited import Body, first_lines, read_body, split
+from pitwise._tables.delimited import first_lines, split
 from pitwise._tables.heading import SAMPLE_ROWS, Heading
 from pitwise._tables.numerals import look_numeric
 from pitwise._tables.table import Table
+from pitwise._tables.text_rows import Body, read_body
+from pitwise._tables.unpacking import Text
 
 
-def read_gslib(name: str, data: bytes, decimal: str | None, as_text: Collection[str]) -> Table | None:
+def read_gslib(name: str, data: Text, decimal: str | None, as_text: Collection[str]) -> Table | None:
     """None if the text is not laid out so."""
     lines, starts = first_lines(data, 2)
     counts = [number_in(word) for word in lines[1].split()] if len(lines) == 2 else []

@@ -4,15 +4,19 @@ import bz2
 import gzip
 import io
 import lzma
+import mmap
 import zipfile
 import zlib
 from collections.abc import Callable
 from typing import Any, BinaryIO, TypeAlias
 
+import numpy as np
+
 from pitwise._errors import InputError
 from pitwise._input_limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 
 Source: TypeAlias = bytes | BinaryIO
+Text: TypeAlias = bytes | mmap.mmap  # UTF-8
 
 _ALWAYS_ALLOWED = 2**28
 _OPENERS: dict[bytes, Callable[[BinaryIO], Any]] = {
@@ -43,6 +47,20 @@ def unpack(name: str, source: Source) -> bytes:
     if not data or data.isspace():
         raise InputError(f"{name}: the file is empty", "EMPTY_FILE", file=name)
     return data
+
+
+def mapped_text(source: Source) -> mmap.mmap | None:
+    """A large file of plain ASCII, as it lies on disk: the usual block model, read with no copy."""
+    if not isinstance(source, io.BufferedReader | io.BufferedRandom | io.FileIO):
+        return None
+    try:
+        text = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
+    except (OSError, ValueError):
+        return None
+    if 2**20 < len(text) <= MAX_UNPACKED_BYTES and source.tell() == 0 and text[-1] != 0x1A:
+        letters = np.frombuffer(text, np.int8)
+        return text if letters.min() > 0 else None
+    return None
 
 
 def is_zip(data: bytes) -> bool:
