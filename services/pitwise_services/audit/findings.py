@@ -62,7 +62,7 @@ class Findings:
     def add(self, rule: str, breaches: Sequence[tuple[int, float, str]]) -> None:
         """Breaches with no one block to blame: the period (from 0, or -1), the amount and the words."""
         self.violations += [
-            Violation(rule, message, len(breaches), period + 1 if period >= 0 else None, amount)
+            Violation(rule, message, len(breaches), int(period) + 1 if period >= 0 else None, float(amount))
             for period, amount, message in breaches[:LISTED_PER_RULE]
         ]
 

@@ -57,11 +57,14 @@ def bench_elevations(model: BlockModel) -> FloatArray:
     return (grid.origin[2] + (np.arange(grid.shape[2])[::-1] + 0.5) * grid.size[2]).round(6)
 
 
-def class_totals(position: IntArray, classes: int, plan: Schedule, ledger: Ledger) -> dict[str, pa.Array]:
-    """Columns with a value for each class, given the class of each entry of the plan."""
+def class_totals(
+    position: IntArray, classes: int, plan: Schedule, ledger: Ledger, running: bool = False
+) -> dict[str, pa.Array]:
+    """Columns with a value for each class, given each entry's class. `running` adds in the classes before."""
 
     def total(amount: FloatArray) -> FloatArray:
-        return np.bincount(position, amount * plan.fraction, classes)
+        totals = np.bincount(position, amount * plan.fraction, classes)
+        return totals.cumsum() if running else totals
 
     rock = ledger.amounts[ledger.measure]
     ore, waste = total(rock * ledger.ore), total(rock * ~ledger.ore)

@@ -4,8 +4,12 @@ from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
+import pyarrow as pa
 
-from pitwise._arrays import IntArray
+from pitwise._arrays import FloatArray, IntArray
+from pitwise._pushbacks import PushbackDesign
+from pitwise_services.audit.phases import check_phases, designed_groups, phases_table
+from pitwise_services.audit.pit_by_pit import pit_by_pit
 from pitwise._model import BlockModel
 from pitwise._results import Layer, Results, RowPrices
 from pitwise._solution import Schedule
@@ -21,23 +25,31 @@ from pitwise_services.audit.routing import choose_destinations
 from pitwise_services.audit.sources import Source, at_best, destination_names, ledger_of, period_count
 
 
-def audit_pit(source: Source, model: BlockModel, pit: IntArray) -> Results:
-    """Check the walls of a pit, given as model rows, and value it at the first period's prices."""
+def audit_pit(source: Source, model: BlockModel, pit: IntArray, design: PushbackDesign | None = None) -> Results:
+    """Check the walls of a pit, given as model rows, and value it at the first period's prices.
+
+    With a design, the results also hold its shells and pushbacks.
+    """
     plan = at_best(source, model, pit)
     ledger = ledger_of(source, model, plan)
     found = Findings(model, periods=None)
     dug = sequence.Timeline.of(plan, model.rows, 1)
     sequence.check_whole_blocks(model, dug, found)
-    _check_ground(source, model, plan, ledger, dug, found)
-    return replace(
+    _check_ground(source, model, plan, ledger, dug, sequence.Order(), found)
+    stages = _design_layers(design)
+    results = replace(
         _results(source, model, found),
-        tables={"pit": tables.block_table(model, pit)},
+        tables={"pit": tables.block_table(model, pit)} | _design_tables(source, model, design),
         pit_blocks=len(pit),
         pit_value=float(ledger.cash.sum()),
-        layers={"pit": Layer(pit, plan.period, ["pit"]), "material": _material(source, plan, ledger)},
-        details=inventories(source, model, plan, ledger, None),
+        layers=stages | {"pit": Layer(pit, plan.period, ["pit"])} | _routing_layers(source, plan, ledger),
         units=ledger.units,
     )
+    if design:
+        # Designed pushbacks need not add up to the ultimate pit.
+        plan = at_best(source, model, stages["pushback"].rows)
+        ledger = ledger_of(source, model, plan)
+    return replace(results, details=inventories(source, model, plan, ledger, stages.get("pushback")))
 
 
 def audit_plan(
@@ -47,51 +59,63 @@ def audit_plan(
     *,
     pit: IntArray | None = None,
     prices: RowPrices | None = None,
+    design: PushbackDesign | None = None,
 ) -> Results:
-    """Check a schedule against every rule, and value it. `pit` is the ultimate pit, to report beside it."""
+    """Check a schedule against every rule, and value it.
+
+    `pit` is the ultimate pit, to report beside it. `design` binds a bench-phase schedule, and only
+    labels the blocks of any other.
+    """
     ledger = ledger_of(source, model, schedule)
     periods, destinations = ledger.periods, destination_names(source)
     found = Findings(model, periods)
     dug = sequence.Timeline.of(schedule, model.rows, periods)
-    sequence.check_shares(schedule, dug, found)
-    sequence.check_whole_blocks(model, dug, found)
-    _check_ground(source, model, schedule, ledger, dug, found)
-    if isinstance(source, StudySpec):
-        sequence.check_sinking(source, model, dug, found)
+    _check_sequence(source, model, schedule, ledger, dug, design, found)
     readings = [read_gauge(gauge, schedule.fraction) for gauge in ledger.gauges]
     cashflow = tables.cashflow_table(schedule, ledger, check_limits(readings, periods, found))
 
-    period_names = [str(period + 1) for period in range(periods)]
+    files = {
+        "schedule": tables.schedule_table(model, schedule, destinations),
+        "periods": tables.periods_table(schedule, ledger, destinations),
+        "cashflow": cashflow,
+        "limits": limits_table(readings, prices),
+    }
+    if design:
+        files |= _design_tables(source, model, design) | {"phases": phases_table(model, design, schedule, ledger)}
+    last = _one_class_each(schedule, schedule.period, _numbered(periods), rank=schedule.period)
+    layers = {"period": last} | _routing_layers(source, schedule, ledger) | _design_layers(design)
+    details = inventories(source, model, schedule, ledger, layers.get("pushback"))
     results = replace(
         _results(source, model, found),
-        tables={
-            "schedule": tables.schedule_table(model, schedule, destinations),
-            "periods": tables.periods_table(schedule, ledger, destinations),
-            "cashflow": cashflow,
-            "limits": limits_table(readings, prices),
-        },
+        tables=files,
         npv=cashflow["cumulative_npv"][-1].as_py(),
         schedule=schedule,
-        layers={
-            "period": _by_largest_share(schedule, schedule.period, period_names),
-            "material": _material(source, schedule, ledger),
-        },
-        details=inventories(source, model, schedule, ledger, None) | {"limit kinds": limit_kinds(readings)},
+        layers=layers,
+        details=details | {"limit kinds": limit_kinds(readings)},
         units=ledger.units,
     )
     if pit is None:
         return results
-    value = float(ledger_of(source, model, at_best(source, model, pit)).cash.sum())
-    with_pit = results.tables | {"pit": tables.block_table(model, pit)}
-    return replace(results, tables=with_pit, pit_blocks=len(pit), pit_value=value)
+    return replace(
+        results,
+        tables=files | {"pit": tables.block_table(model, pit)},
+        layers=layers | {"pit": Layer(pit, np.zeros(len(pit), np.int32), ["pit"])},
+        pit_blocks=len(pit),
+        pit_value=float(ledger_of(source, model, at_best(source, model, pit)).cash.sum()),
+    )
 
 
 def check_plan(
-    source: Source, model: BlockModel, name: str, data: bytes | BinaryIO, first_period: int = 1
+    source: Source,
+    model: BlockModel,
+    name: str,
+    data: bytes | BinaryIO,
+    first_period: int = 1,
+    design: PushbackDesign | None = None,
 ) -> Results:
     """Audit the schedule in a file, choosing whatever destinations it leaves out."""
     plan = read_plan(source, model, name, data, first_period)
-    return audit_plan(source, model, choose_destinations(source, model, plan))
+    return audit_plan(source, model, choose_destinations(source, model, plan), design=design)
 
 
 def audit_windows(
@@ -99,22 +123,52 @@ def audit_windows(
 ) -> Results:
     """Tabulate each block's window. Periods count from 0, and the one after the last means never."""
     periods = period_count(source)
-    names = [str(period + 1) for period in range(periods)]
     return replace(
         _results(source, model, Findings(model, periods)),
         tables={"windows": tables.block_table(model, block, earliest=earliest + 1, latest=latest + 1)},
         layers={
-            title: Layer(block[period < periods], period[period < periods], names)
+            title: Layer(block[period < periods], period[period < periods], _numbered(periods))
             for title, period in (("earliest period", earliest), ("latest period", latest))
         },
     )
 
 
+def _check_sequence(
+    source: Source,
+    model: BlockModel,
+    plan: Schedule,
+    ledger: Ledger,
+    dug: sequence.Timeline,
+    design: PushbackDesign | None,
+    found: Findings,
+) -> None:
+    sequence.check_shares(plan, dug, found)
+    if isinstance(source, StudySpec) and source.schedule.by == "bench-phase":
+        groups = designed_groups(design) if design and design.designed else None
+        order = sequence.Order(source.schedule.variant != "lp", groups)
+        if design:
+            check_phases(source, model, design, plan, dug, found)
+        else:
+            found.warnings.append("No pushbacks came with this plan, so their rules were not checked.")
+    else:
+        order = sequence.Order()
+        sequence.check_whole_blocks(model, dug, found)
+    _check_ground(source, model, plan, ledger, dug, order, found)
+    if isinstance(source, StudySpec):
+        sequence.check_sinking(source, model, dug, order, found)
+
+
 def _check_ground(
-    source: Source, model: BlockModel, plan: Schedule, ledger: Ledger, dug: sequence.Timeline, found: Findings
+    source: Source,
+    model: BlockModel,
+    plan: Schedule,
+    ledger: Ledger,
+    dug: sequence.Timeline,
+    order: sequence.Order,
+    found: Findings,
 ) -> None:
     """The rules that bind pits and schedules alike."""
-    sequence.check_slopes(source, model, dug, found)
+    sequence.check_slopes(source, model, dug, order, found)
     if not isinstance(source, StudySpec):
         return
     sequence.check_areas(source, model, dug, found)
@@ -138,15 +192,41 @@ def _results(source: Source, model: BlockModel, found: Findings) -> Results:
     return replace(results, years_per_period=source.horizon.years_per_period, timing=source.horizon.timing)
 
 
-def _material(source: Source, plan: Schedule, ledger: Ledger) -> Layer:
-    """By destination; or, where there is only one, as ore and waste."""
-    names, classes = destination_names(source), plan.destination
-    if len(names) == 1:
-        names, classes = ["ore", "waste"], np.where(ledger.ore, 0, 1)
-    return replace(_by_largest_share(plan, classes, names), ordered=False)
+def _design_tables(source: Source, model: BlockModel, design: PushbackDesign | None) -> dict[str, pa.Table]:
+    if design is None:
+        return {}
+    return {"shells": tables.shells_table(model, design), "pit_by_pit": pit_by_pit(source, model, design.shells)}
 
 
-def _by_largest_share(plan: Schedule, classes: IntArray, names: list[str]) -> Layer:
-    order = np.argsort(-plan.fraction, kind="stable")
+def _design_layers(design: PushbackDesign | None) -> dict[str, Layer]:
+    if design is None:
+        return {}
+    stages = {
+        "pushback": (design.of_block, list(design.names)),
+        "shell": (design.shells.of_block, _numbered(len(design.shells.factors))),
+    }
+    return {
+        title: Layer(np.flatnonzero(stage >= 0), stage[stage >= 0], names) for title, (stage, names) in stages.items()
+    }
+
+
+def _routing_layers(source: Source, plan: Schedule, ledger: Ledger) -> dict[str, Layer]:
+    """Where each block mostly goes; and, if there is no choice, whether it is ore."""
+    choices = {"destination": (plan.destination, destination_names(source))}
+    if len(destination_names(source)) == 1:
+        choices["material"] = (np.where(ledger.ore, 0, 1), ["ore", "waste"])
+    return {
+        title: replace(_one_class_each(plan, classes, names, rank=plan.fraction), ordered=False)
+        for title, (classes, names) in choices.items()
+    }
+
+
+def _one_class_each(plan: Schedule, classes: IntArray, names: list[str], rank: IntArray | FloatArray) -> Layer:
+    """A block with several entries takes the class of the one that ranks highest."""
+    order = np.argsort(-rank, kind="stable")
     rows, first = np.unique(plan.block[order], return_index=True)
     return Layer(rows, classes[order[first]], names)
+
+
+def _numbered(count: int) -> list[str]:
+    return [str(number) for number in range(1, count + 1)]

@@ -32,7 +32,7 @@ def read_plan(
         table,
         column,
         listed[(period < 0) | (period >= periods) | (period != period.round())],
-        f"expected a period from {first_period} to {first_period + periods - 1}",
+        f"a period from {first_period} to {first_period + periods - 1}",
         "Leave out the blocks that are not mined, or leave their period blank. "
         f"If the first period is {int(not first_period)}, pass --first-period {int(not first_period)}.",
         "BAD_PERIOD",
@@ -46,10 +46,7 @@ def read_plan(
 
 
 def _refuse(table: Table, column: str, rows: IntArray, expected: str, advice: str, reason: str) -> None:
-    if len(rows):
-        found = table.texts(column)[rows[0]]
-        message = f'found "{found}", {expected}\n  {len(rows):,} of {table.rows:,} rows are like it. {advice}'
-        raise table.error(int(rows[0]), column, message, reason)
+    table.refuse(np.isin(np.arange(table.rows), rows), column, expected, reason, advice)
 
 
 def _unescaped(names: list[str]) -> dict[str, int]:
@@ -66,7 +63,7 @@ def _destinations(table: Table, names: list[str], listed: IntArray) -> IntArray:
     known = [exact.get(label, any_case.get(label.lower(), unknown)) for label in labels.names]
     destination: IntArray = np.array([*known, UNSTATED])[labels.codes[listed]]
     advice = "Rename them, or leave them blank to have them chosen."
-    expected = f"expected one of {', '.join(names)}"
+    expected = f"one of {', '.join(names)}"
     _refuse(table, column, listed[destination == unknown], expected, advice, "UNKNOWN_DESTINATION")
     return destination
 
@@ -81,7 +78,7 @@ def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray
         rows = _rows_by_id(table, column, model, listed)
         advice = "Blocks go by blocks.id, or else by data row from 0; or drop the column and give x, y and z."
         _refuse(
-            table, column, listed[rows < 0], f"which is no block of {model.source}", advice, "UNKNOWN_BLOCK"
+            table, column, listed[rows < 0], f"a block of {model.source}", advice, "UNKNOWN_BLOCK"
         )
         return np.arange(len(listed)), rows
     if not placed:
@@ -94,7 +91,7 @@ def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray
     x, y, z = (table.numbers(axis)[listed] for axis in axes)
     entry, rows = _rows_by_place(model, x, y, z)
     advice = "Give the blocks' centres, in the model's own coordinates."
-    expected = f"but no block of {model.source} is centred at this row's x, y and z"
+    expected = f"this row's x, y and z to be the centre of a block of {model.source}"
     _refuse(table, axes[0], np.delete(listed, entry), expected, advice, "UNKNOWN_BLOCK")
     return entry, rows
 

@@ -1,5 +1,6 @@
 """Rules on when each block is dug: shares, whole blocks, slopes, sinking rate and areas."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,31 @@ class Timeline:
         share = np.bincount(schedule.block, schedule.fraction, rows)
         finish[share < 1 - SHARE_TOLERANCE] = periods
         return cls(start, finish, share, periods)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Rows whose needs bind only some of the rock above them."""
+
+    rows: BoolArray
+    binds: BoolArray
+
+
+@dataclass(frozen=True)
+class Order:
+    """In what sense one block must precede another."""
+
+    finished_first: bool = True  # Otherwise it need only start no later, and end no later.
+    groups: list[Group] | None = None
+
+    def comparisons(self, dug: Timeline) -> Iterator[tuple[IntArray, IntArray]]:
+        """Per row, the period by which it needs the rock above gone, and the period that it goes itself."""
+        pairs = [(dug.start, dug.finish)] if self.finished_first else [(dug.start,) * 2, (dug.finish,) * 2]
+        for due, gone in pairs:
+            if self.groups is None:
+                yield due, gone
+            for group in self.groups or ():
+                yield np.where(group.rows, due, dug.never), np.where(group.binds, gone, -1)
 
 
 def check_shares(schedule: Schedule, dug: Timeline, found: Findings) -> None:
@@ -76,21 +102,21 @@ def check_whole_blocks(model: BlockModel, dug: Timeline, found: Findings) -> Non
         )
 
 
-def undercut(source: Source, model: BlockModel, period: IntArray, never: int) -> tuple[IntArray, IntArray]:
+def _undercut(source: Source, model: BlockModel, due: IntArray, gone: IntArray, never: int) -> tuple[IntArray, IntArray]:
     """The rows that outlast a block which needs them, and for each the earliest such block."""
     if isinstance(source, MineLibInstance):
         below, above = source.arcs.tails, source.arcs.needs
-        broken = np.flatnonzero(period[above] > period[below])
-        broken = broken[np.argsort(period[below[broken]], kind="stable")]
+        broken = np.flatnonzero(gone[above] > due[below])
+        broken = broken[np.argsort(due[below[broken]], kind="stable")]
         rows, first = np.unique(above[broken], return_index=True)
         return rows, below[broken[first]]
 
     grid, shape = model.grid, model.grid.shape[::-1]
-    mined = np.flatnonzero(period < never)
+    mined = np.flatnonzero(due < never)
     # A claim is a period and a row in one number, so the least one names the first block to need a cell.
     kind = np.int32 if (never + 1) * model.rows < 2**31 - 1 else np.int64
     claims = np.full(grid.cells, np.iinfo(kind).max, kind)
-    np.minimum.at(claims, model.cell[mined], (period[mined].astype(kind) * model.rows + mined).astype(kind))
+    np.minimum.at(claims, model.cell[mined], (due[mined].astype(kind) * model.rows + mined).astype(kind))
     if source.slope.pattern:
         cones, zone_of = [pattern_cone(source.slope.pattern)], np.zeros(model.rows, np.int8)
     else:
@@ -104,50 +130,54 @@ def undercut(source: Source, model: BlockModel, period: IntArray, never: int) ->
     air[model.cell[rock]] = False
     least = least_claim(claims.reshape(shape), list(zones.reshape(-1, *shape)), cones, air.reshape(shape))
     claim = least.ravel()[model.cell]
-    rows = np.flatnonzero(rock & (claim // model.rows < period))
+    rows = np.flatnonzero(rock & (claim // model.rows < gone))
     return rows, claim[rows] % model.rows
 
 
-def check_slopes(source: Source, model: BlockModel, dug: Timeline, found: Findings) -> None:
-    """Nothing starts before what it needs has started, nor ends before that has ended."""
-    period = dug.start
-    above, below = undercut(source, model, period, dug.never)
-    if not len(above) and not np.array_equal(dug.start, dug.finish):
-        period = dug.finish
-        above, below = undercut(source, model, period, dug.never)
+def check_slopes(source: Source, model: BlockModel, dug: Timeline, order: Order, found: Findings) -> None:
+    cases = []
+    for due, gone in order.comparisons(dug):
+        above, below = _undercut(source, model, due, gone, dug.never)
+        cases.append((above, below, gone[above], due[below]))
+    above, below, gone, due = _once_each(cases)
     found.add_blocks(
         "slope",
         above,
-        period[below],
-        lambda n: (
-            f"is {found.when(period[above[n]])}, "
-            f"but {found.block(below[n])} needs it out of the way and is {found.when(period[below[n]])}"
-        ),
-        period[above] - period[below],
+        due,
+        lambda n: f"is {found.when(gone[n])}, "
+        f"but {found.block(below[n])} needs it out of the way and is {found.when(due[n])}",
+        gone - due,
     )
 
 
-def check_sinking(study: StudySpec, model: BlockModel, dug: Timeline, found: Findings) -> None:
+def check_sinking(study: StudySpec, model: BlockModel, dug: Timeline, order: Order, found: Findings) -> None:
     if study.mining.sinking_rate is None:
         return
     grid = model.grid
     benches = study.mining.sinking_rate.blocks_within(grid.size[2])
-    cleared = _by_cell(model, np.maximum, np.where(model.tonnes > 0, dug.finish, -1), -1)
-    rows = np.flatnonzero(dug.start < dug.never)
-    over = model.cell[rows] + benches * grid.shape[0] * grid.shape[1]
-    rows, over = rows[over < grid.cells], over[over < grid.cells]
-    soon = cleared[over] >= dug.start[rows]
-    rows, above = rows[soon], cleared[over[soon]]
+    over = model.cell + benches * grid.shape[0] * grid.shape[1]
+    cases = []
+    for due, gone in order.comparisons(dug):
+        cleared = _by_cell(model, np.maximum, np.where(model.tonnes > 0, gone, -1), -1)
+        rows = np.flatnonzero((due < dug.never) & (over < grid.cells))
+        rows = rows[cleared[over[rows]] >= due[rows]]
+        cases.append((rows, due[rows], cleared[over[rows]]))
+    rows, due, gone = _once_each(cases)
     found.add_blocks(
         "mining.sinking_rate",
         rows,
-        dug.start[rows],
-        lambda n: (
-            f"is {found.when(dug.start[rows[n]])}, but the block {benches} "
-            f"bench{'es' * (benches > 1)} above it must go a period earlier and is {found.when(above[n])}"
-        ),
-        above + 1 - dug.start[rows],
+        due,
+        lambda n: f"is {found.when(due[n])}, but the block {benches} "
+        f"bench{'es' * (benches > 1)} above it must go a period earlier and is {found.when(gone[n])}",
+        gone + 1 - due,
     )
+
+
+def _once_each(cases: Sequence[tuple[IntArray, ...]]) -> list[IntArray]:
+    """Joins tables of parallel arrays, keeping the first entry for each row of the first array."""
+    joined = [np.concatenate(arrays) for arrays in zip(*cases, strict=True)]
+    first = np.unique(joined[0], return_index=True)[1]
+    return [array[first] for array in joined]
 
 
 def check_areas(study: StudySpec, model: BlockModel, dug: Timeline, found: Findings) -> None:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from pitwise._arrays import FloatArray, IntArray
 from pitwise._model import BlockModel
+from pitwise._pushbacks import PushbackDesign
 from pitwise._solution import Schedule
 from pitwise_services.audit.ledger import Ledger
 
@@ -39,6 +40,18 @@ def schedule_table(model: BlockModel, plan: Schedule, destinations: list[str]) -
         period=plan.period[order].astype(np.int32) + 1,
         destination=named(destinations, plan.destination[order]),
         fraction=plan.fraction[order],
+    )
+
+
+def shells_table(model: BlockModel, design: PushbackDesign) -> pa.Table:
+    """Shells count from 1. Either column is blank for a block that is only in the other."""
+    rows = np.flatnonzero((design.shells.of_block >= 0) | (design.of_block >= 0))
+    shell, pushback = design.shells.of_block[rows], design.of_block[rows]
+    return block_table(
+        model,
+        rows,
+        shell=pa.array(shell + 1, mask=shell < 0),
+        pushback=named(list(design.names), pa.array(pushback, mask=pushback < 0)),
     )
 
 

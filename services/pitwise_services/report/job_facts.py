@@ -12,3 +12,16 @@ class JobFacts:
     input_hash: str
     version: str
     seed: int
+
+    @property
+    def provenance(self) -> list[tuple[str, str]]:
+        """What is needed to repeat the run."""
+        run = [
+            ("Input", self.name),
+            ("Input hash", self.input_hash),
+            ("Pitwise version", self.version),
+            ("Seed", str(self.seed)),
+            ("Job", str(self.summary.get("job_id") or "")),
+            ("Stopped by", str(self.summary.get("stopped_by") or "").replace("_", " ")),
+        ]
+        return [fact for fact in run if fact[1]]

@@ -1,6 +1,7 @@
 """report.html for the open-pit jobs."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from pitwise._model import BlockModel
 from pitwise._results import Results
@@ -8,6 +9,7 @@ from pitwise_services.report.decision import decision_section, violations_sectio
 from pitwise_services.report.inventory_section import inventory_section
 from pitwise_services.report.job_facts import JobFacts
 from pitwise_services.report.page import Section, facts, page
+from pitwise_services.report.pushback_sections import phases_section, pit_by_pit_section
 from pitwise_services.report.schedule_sections import schedule_sections
 from pitwise_services.report.views import views_section
 
@@ -21,29 +23,21 @@ _TITLES = {
 }
 
 
-def mine_report(results: Results, model: BlockModel, job: JobFacts) -> bytes:
-    through_time = schedule_sections(results, job.summary.get("bound"))
-    views = views_section(results, model)
+def mine_report(results: Results, model: BlockModel, job: JobFacts, given: Results | None = None) -> bytes:
+    """`given` is the audit of a plan that this one improves on."""
+    through_time = [*schedule_sections(results, job.summary.get("bound")), phases_section(results)]
+    shells, views = pit_by_pit_section(results), views_section(results, model)
     # The map of the violations belongs next to their list.
-    body = [views, *through_time] if results.offenders else [*through_time, views]
-    sections = [
-        decision_section(results, job),
-        violations_section(results, job),
-        *body,
-        inventory_section(results),
-        assumptions_section(results.assumptions, job),
-    ]
+    body = [views, *through_time, shells] if results.offenders else [*through_time, shells, views]
+    sections = [decision_section(results, job), violations_section(results, job), *body]
+    if given is not None:
+        sections += [
+            replace(violations_section(given, job), title="Violations of the plan given"),
+            replace(views_section(given, model), title="The plan given"),
+        ]
+    sections += [inventory_section(results), assumptions_section(results.assumptions, job)]
     return page(_TITLES[job.kind], job.name, sections)
 
 
 def assumptions_section(assumptions: Iterable[tuple[str, str]], job: JobFacts) -> Section:
-    """The inputs in words, and what is needed to repeat the run."""
-    run = [
-        ("Input", job.name),
-        ("Input hash", job.input_hash),
-        ("Pitwise version", job.version),
-        ("Seed", str(job.seed)),
-        ("Job", str(job.summary.get("job_id") or "")),
-        ("Stopped by", str(job.summary.get("stopped_by") or "").replace("_", " ")),
-    ]
-    return Section("Assumptions", [facts([*assumptions, *(fact for fact in run if fact[1])])])
+    return Section("Assumptions", [facts([*assumptions, *job.provenance])])

@@ -1,0 +1,77 @@
+"""Shells and pushbacks: the pit-by-pit chart, and a schedule's progress through its phases."""
+
+import numpy as np
+
+from pitwise._results import Results
+from pitwise_services.report.charts import (
+    COLOURS,
+    GREY,
+    INK,
+    axis,
+    bars,
+    chart,
+    line,
+    period_axis,
+    ramp,
+    second_axis,
+)
+from pitwise_services.report.page import Html, Section, amount, folded, label, paragraph, side_by_side, table
+from pitwise_services.report.schedule_sections import money_units, where
+
+
+def pit_by_pit_section(results: Results) -> Section:
+    pits = results.tables.get("pit_by_pit")
+    if not pits:
+        return Section("Pit by pit", [])
+    units, shell, measure = money_units(results), pits["shell"], pits.column_names[2]
+    traces = [bars("ore", shell, pits["ore"], COLOURS[4]), bars("waste", shell, pits["waste"], GREY)]
+    traces.append(line("undiscounted cash", shell, pits["cash"], INK, "dot", yaxis="y2"))
+    note = "Each bar is a whole pit, with every block at its best destination at the first period's prices."
+    if "best_npv" in pits.column_names:
+        traces.append(line("best-case NPV", shell, pits["best_npv"], COLOURS[0], yaxis="y2"))
+        traces.append(line("worst-case NPV", shell, pits["worst_npv"], COLOURS[5], "dash", yaxis="y2"))
+        best, worst = (amount(pits[column][-1].as_py(), units["cash"]) for column in ("best_npv", "worst_npv"))
+        note += (
+            f" The last is worth {best} mined shell by shell (best case) and {worst} bench by bench (worst case),"
+            " each as fast as the capacities allow until the horizon ends. These two are guides, not plans or"
+            " bounds: they heed no floor, blend or sinking rate, and do not vary the cut-off."
+        )
+    factors = [f"{n}<br>{factor:.2f}" for n, factor in enumerate(pits["revenue_factor"].to_pylist(), start=1)]
+    shells = axis("Shell and revenue factor", tickvals=shell.to_pylist(), ticktext=factors, tickangle=0)
+    figure = chart(
+        "Rock and value in each nested pit",
+        traces,
+        xaxis=shells | {"ticklabelstep": 1 + len(pits) // 24},
+        yaxis=axis(label(measure)),
+        yaxis2=second_axis(label("value", units["cash"])),
+    )
+    return Section("Pit by pit", [figure, paragraph(note, "note"), folded("Table by shell", table(pits, units))])
+
+
+def phases_section(results: Results) -> Section:
+    phases = results.tables.get("phases")
+    if not phases:
+        return Section("Pushbacks", [])
+    names = results.layers["pushback"].names
+    fills = dict(zip(names, ramp(len(names)), strict=True)) | {"none": GREY}
+    worked = {name: rows for name in fills if (rows := where(phases, "pushback", name))}
+    time, measure = period_axis(len(results.tables["cashflow"])), phases.column_names[2]
+
+    def figure(title: str, column: str, barmode: str) -> Html:
+        traces = [bars(name, rows["period"], rows[column], fills[name]) for name, rows in worked.items()]
+        return chart(title, traces, xaxis=time, yaxis=axis(label(column)), barmode=barmode, showlegend=True)
+
+    spans = []
+    for name, rows in worked.items():
+        top, bottom = rows["top_bench"].to_numpy(), rows["bottom_bench"].to_numpy()
+        reach = {"symmetric": False, "array": np.subtract(top, bottom).tolist(), "arrayminus": [0] * len(top)}
+        spans.append(line(name, rows["period"], bottom, fills[name], error_y=reach | {"color": fills[name]}))
+    depth = axis("Elevation", tickformat="~f")
+    figures = [
+        figure("Rock mined, by pushback", measure, "relative"),
+        figure("Ore mined, by pushback", "ore", "relative"),
+        figure("Benches worked, by pushback", "benches", "group"),
+        chart("Lowest bench worked, and those above it", spans, xaxis=time, yaxis=depth, showlegend=True),
+    ]
+    details = folded("Table by pushback and period", table(phases, money_units(results)))
+    return Section("Pushbacks", [side_by_side(figures), details])
