@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from hand_plans import COPPER, SECTION, TWO_YEARS, VALUES, mine, rules
 from scipy.optimize import linprog
 
+from hand_plans import COPPER, SECTION, TWO_YEARS, VALUES, mine, rules
 from pitwise._errors import InputError
 from pitwise._study import load_study
 from pitwise_services.audit.jobs import audit_plan, check_plan
@@ -20,7 +20,9 @@ def check(text, study=COPPER, blocks=SECTION, first_period=1):
 
 
 def minelib(folder, *patterns):
-    return read_minelib({path.name: path.read_bytes() for each in patterns for path in folder.glob(each)})[::-1]
+    return read_minelib({path.name: path.read_bytes() for each in patterns for path in folder.glob(each)})[
+        ::-1
+    ]
 
 
 @pytest.mark.parametrize(
@@ -93,12 +95,17 @@ def test_limits_that_no_routing_meets_are_missed_by_the_least():
 def test_chosen_destinations_match_one_lp_over_all_blocks(seed):
     rng = np.random.default_rng(seed)
     cu, arsenic = rng.uniform(0, 1.5, 60).round(3), rng.uniform(0, 400, 60).round()
-    blocks = "x,y,z,tonnes,cu,arsenic\n" + "".join(f"{10 * b},0,0,100,{cu[b]},{arsenic[b]}\n" for b in range(60))
-    study = COPPER + """
+    blocks = "x,y,z,tonnes,cu,arsenic\n" + "".join(
+        f"{10 * b},0,0,100,{cu[b]},{arsenic[b]}\n" for b in range(60)
+    )
+    study = (
+        COPPER
+        + """
         destinations.mill.max = 2050
         destinations.mill.grade.arsenic.max = 150
         destinations.heap = { cost = 3, recovery.cu = 0.3, where = "arsenic < 300" }
         limits.pad = { to = ["heap"], max = 500, penalty = 8 }"""
+    )
     value = np.concatenate([cu * 4000 - 1200, np.full(60, -200), cu * 1500 - 500, [-8]])
     none, tonnes = np.zeros(60), np.full(60, 100)
     limits = [[*tonnes, *none, *none, 0], [*(arsenic - 150), *none, *none, 0], [*none, *none, *tonnes, -1]]
@@ -112,7 +119,9 @@ def test_chosen_destinations_match_one_lp_over_all_blocks(seed):
     assert results.npv == pytest.approx(-best.fun, rel=1e-8)
 
 
-@pytest.mark.parametrize(("name", "npv"), [("kd", 409_106_516), ("p4hd", 247_406_799), ("marvin", 856_217_864)])
+@pytest.mark.parametrize(
+    ("name", "npv"), [("kd", 409_106_516), ("p4hd", 247_406_799), ("marvin", 856_217_864)]
+)
 def test_published_schedules_have_their_published_value(shared_data, name, npv):
     instance = minelib(shared_data / name, "*.cpit*", "*.prec*", "*.blocks*")
     schedule = (shared_data / name / f"{name}_schedule_mme.csv").read_bytes()
@@ -135,7 +144,7 @@ def test_marvin_from_grades_agrees_with_marvin_from_minelib(shared_data):
 
     assert from_grades.violations == given.violations == ()
     assert from_grades.npv == pytest.approx(given.npv, rel=1e-6)
-    assert from_grades.npv >= 856_217_864
+    assert from_grades.npv == pytest.approx(856_217_864, abs=1)
 
 
 def test_minelib_arcs_resources_and_side_rows_are_checked():

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from hand_plans import COPPER, TWO_YEARS, mine, plan
 
+from hand_plans import COPPER, TWO_YEARS, mine, plan
 from pitwise._results import RowPrices
 from pitwise_services.audit.jobs import audit_pit, audit_plan
 
@@ -81,7 +81,9 @@ def test_a_pit_is_valued_at_its_best_destinations():
     assert (results.pit_blocks, results.pit_value, results.violations) == (4, 9200, ())
     by_rock = results.details["by rock"].select(["rock", "ore", "waste"]).to_pylist()
     assert by_rock == [{"rock": "FR", "ore": 100, "waste": 0}, {"rock": "OX", "ore": 100, "waste": 200}]
-    curve = {row["cutoff"]: (row["tonnes"], row["grade"]) for row in results.details["grade-tonnage"].to_pylist()}
+    curve = {
+        row["cutoff"]: (row["tonnes"], row["grade"]) for row in results.details["grade-tonnage"].to_pylist()
+    }
     assert (curve[0], curve[1], curve[1.5]) == ((400, 0.75), (200, 1.5), (100, 2))
 
 

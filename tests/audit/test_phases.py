@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from hand_plans import mine, plan, rules
 
+from hand_plans import mine, plan, rules
 from pitwise._pushbacks import PushbackDesign, Shells
 from pitwise_services.audit.jobs import audit_pit, audit_plan
 
@@ -59,7 +59,9 @@ def audited(shares, more="", design=DESIGN):
 def test_each_variant_allows_what_it_should(shares, allowed_by):
     variants = ("lp", "partial", "full", "whole")
 
-    assert {name for name in variants if not rules(audited(shares, f'schedule.variant = "{name}"'))} == allowed_by
+    assert {
+        name for name in variants if not rules(audited(shares, f'schedule.variant = "{name}"'))
+    } == allowed_by
 
 
 @pytest.mark.parametrize(
@@ -108,7 +110,9 @@ def test_unrelated_pushbacks_still_keep_their_slopes():
 
 
 def test_tonnes_and_benches_by_phase_and_period():
-    table = audited(SPANNING).tables["phases"].select(["pushback", "period", "tonnes", "benches", "bottom_bench"])
+    table = (
+        audited(SPANNING).tables["phases"].select(["pushback", "period", "tonnes", "benches", "bottom_bench"])
+    )
 
     assert [tuple(row.values()) for row in table.to_pylist()] == [
         ("1", 1, 5, 1, 25),

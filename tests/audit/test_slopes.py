@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 import pytest
-from hand_plans import VALUES, box, mine, plan
 
+from hand_plans import VALUES, box, mine, plan
 from pitwise_services.audit.jobs import audit_plan
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from hand_plans import COPPER, MILL, TWO_YEARS, VALUES, WASTE, box, mine, plan, rules
 
+from hand_plans import COPPER, MILL, TWO_YEARS, VALUES, WASTE, box, mine, plan, rules
 from pitwise_services.audit.jobs import audit_pit, audit_plan
 
 

@@ -7,10 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from pitwise._arrays import FloatArray, IntArray
-from pitwise._pushbacks import PushbackDesign
-from pitwise_services.audit.phases import check_phases, designed_groups, phases_table
-from pitwise_services.audit.pit_by_pit import pit_by_pit
 from pitwise._model import BlockModel
+from pitwise._pushbacks import PushbackDesign
 from pitwise._results import Layer, Results, RowPrices
 from pitwise._solution import Schedule
 from pitwise._study.spec import StudySpec
@@ -20,12 +18,16 @@ from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.inventory import inventories
 from pitwise_services.audit.ledger import Ledger
 from pitwise_services.audit.limits import check_limits, limit_kinds, limits_table, read_gauge
+from pitwise_services.audit.phases import check_phases, designed_groups, phases_table
+from pitwise_services.audit.pit_by_pit import pit_by_pit
 from pitwise_services.audit.plan_file import read_plan
 from pitwise_services.audit.routing import choose_destinations
 from pitwise_services.audit.sources import Source, at_best, destination_names, ledger_of, period_count
 
 
-def audit_pit(source: Source, model: BlockModel, pit: IntArray, design: PushbackDesign | None = None) -> Results:
+def audit_pit(
+    source: Source, model: BlockModel, pit: IntArray, design: PushbackDesign | None = None
+) -> Results:
     """Check the walls of a pit, given as model rows, and value it at the first period's prices.
 
     With a design, the results also hold its shells and pushbacks.
@@ -81,7 +83,9 @@ def audit_plan(
         "limits": limits_table(readings, prices),
     }
     if design:
-        files |= _design_tables(source, model, design) | {"phases": phases_table(model, design, schedule, ledger)}
+        files |= _design_tables(source, model, design) | {
+            "phases": phases_table(model, design, schedule, ledger)
+        }
     last = _one_class_each(schedule, schedule.period, _numbered(periods), rank=schedule.period)
     layers = {"period": last} | _routing_layers(source, schedule, ledger) | _design_layers(design)
     details = inventories(source, model, schedule, ledger, layers.get("pushback"))
@@ -195,7 +199,10 @@ def _results(source: Source, model: BlockModel, found: Findings) -> Results:
 def _design_tables(source: Source, model: BlockModel, design: PushbackDesign | None) -> dict[str, pa.Table]:
     if design is None:
         return {}
-    return {"shells": tables.shells_table(model, design), "pit_by_pit": pit_by_pit(source, model, design.shells)}
+    return {
+        "shells": tables.shells_table(model, design),
+        "pit_by_pit": pit_by_pit(source, model, design.shells),
+    }
 
 
 def _design_layers(design: PushbackDesign | None) -> dict[str, Layer]:
@@ -206,7 +213,8 @@ def _design_layers(design: PushbackDesign | None) -> dict[str, Layer]:
         "shell": (design.shells.of_block, _numbered(len(design.shells.factors))),
     }
     return {
-        title: Layer(np.flatnonzero(stage >= 0), stage[stage >= 0], names) for title, (stage, names) in stages.items()
+        title: Layer(np.flatnonzero(stage >= 0), stage[stage >= 0], names)
+        for title, (stage, names) in stages.items()
     }
 
 
@@ -221,7 +229,9 @@ def _routing_layers(source: Source, plan: Schedule, ledger: Ledger) -> dict[str,
     }
 
 
-def _one_class_each(plan: Schedule, classes: IntArray, names: list[str], rank: IntArray | FloatArray) -> Layer:
+def _one_class_each(
+    plan: Schedule, classes: IntArray, names: list[str], rank: IntArray | FloatArray
+) -> Layer:
     """A block with several entries takes the class of the one that ranks highest."""
     order = np.argsort(-rank, kind="stable")
     rows, first = np.unique(plan.block[order], return_index=True)

@@ -50,7 +50,12 @@ class _Increments:
 
 
 def check_phases(
-    study: StudySpec, model: BlockModel, design: PushbackDesign, plan: Schedule, dug: Timeline, found: Findings
+    study: StudySpec,
+    model: BlockModel,
+    design: PushbackDesign,
+    plan: Schedule,
+    dug: Timeline,
+    found: Findings,
 ) -> None:
     outside = np.flatnonzero((design.of_block < 0) & (dug.start < dug.never))
     found.add_blocks("pushbacks.outside", outside, dug.start[outside], "is mined, but is in no pushback")
@@ -59,7 +64,9 @@ def check_phases(
     if variant == "whole":
         spread = np.flatnonzero(parts.start != parts.finish)
         words = "is not mined within one period"
-        breaches = [(parts.start[n], parts.finish[n] - parts.start[n], f"{parts.titles[n]} {words}") for n in spread]
+        breaches = [
+            (parts.start[n], parts.finish[n] - parts.start[n], f"{parts.titles[n]} {words}") for n in spread
+        ]
         found.add("schedule.variant", breaches)
 
     up_to = _comes_before(design) | np.eye(len(design.names), dtype=bool)
@@ -93,7 +100,9 @@ def _increments(
     )
     pushback, bench = np.divmod(keys, benches)
     elevation = bench_elevations(model)
-    titles = [f"bench {elevation[h]:g} of pushback {design.names[p]}" for p, h in zip(pushback, bench, strict=True)]
+    titles = [
+        f"bench {elevation[h]:g} of pushback {design.names[p]}" for p, h in zip(pushback, bench, strict=True)
+    ]
 
     shares, behind = np.zeros((len(keys), periods)), np.full(model.rows, periods)
     for period in np.unique(plan.period)[::-1]:
@@ -108,7 +117,9 @@ def _increments(
         "pushbacks.even",
         uneven,
         behind[uneven],
-        lambda n: f"is mined less than others on {titles[of_row[uneven[n]]]} in period {behind[uneven[n]] + 1}",
+        lambda n: (
+            f"is mined less than others on {titles[of_row[uneven[n]]]} in period {behind[uneven[n]] + 1}"
+        ),
     )
     so_far = shares.cumsum(axis=1)
     start, finish = (so_far <= SHARE_TOLERANCE).sum(axis=1), (so_far < 1 - SHARE_TOLERANCE).sum(axis=1)
@@ -147,7 +158,9 @@ def _out_of_order(parts: _Increments, needs: BoolArray, strict: BoolArray) -> li
 def _too_many_open(parts: _Increments, most: int, names: tuple[str, ...]) -> list[tuple[int, float, str]]:
     breaches = []
     for period in range(parts.dug.shape[1]):
-        at_work = np.intersect1d(parts.pushback[parts.start <= period], parts.pushback[parts.finish >= period])
+        at_work = np.intersect1d(
+            parts.pushback[parts.start <= period], parts.pushback[parts.finish >= period]
+        )
         if len(at_work) > most:
             listed = ", ".join(names[pushback] for pushback in at_work)
             words = f"pushbacks {listed} are open in period {period + 1}, and at most {most} may be"

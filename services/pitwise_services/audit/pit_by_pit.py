@@ -52,7 +52,7 @@ def _totals(piece: IntArray, amounts: list[FloatArray], pieces: int) -> FloatArr
 
 
 def _npv(pieces: FloatArray, ceilings: list[FloatArray], ledger: Ledger) -> float:
-    """Mine the pieces (cash, then uses) evenly and in order, going on in each period until a ceiling binds."""
+    """Mine the pieces (cash, then uses) evenly and in order, each period until a ceiling binds."""
     cash, *uses = np.pad(pieces.cumsum(axis=1), ((0, 0), (1, 0)))
     ends = np.arange(len(cash))
     reached = [0.0]

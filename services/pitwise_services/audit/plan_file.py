@@ -3,12 +3,12 @@
 from typing import BinaryIO
 
 import numpy as np
-from pitwise._tables import Table, read_table
 
 from pitwise._arrays import FloatArray, IntArray
 from pitwise._errors import InputError
 from pitwise._model import BlockModel, Labels, turn_clockwise
 from pitwise._solution import Schedule
+from pitwise._tables import Table, read_table
 from pitwise_services.audit.routing import UNSTATED
 from pitwise_services.audit.sources import Source, destination_names, period_count
 
@@ -77,9 +77,7 @@ def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray
     if column:
         rows = _rows_by_id(table, column, model, listed)
         advice = "Blocks go by blocks.id, or else by data row from 0; or drop the column and give x, y and z."
-        _refuse(
-            table, column, listed[rows < 0], f"a block of {model.source}", advice, "UNKNOWN_BLOCK"
-        )
+        _refuse(table, column, listed[rows < 0], f"a block of {model.source}", advice, "UNKNOWN_BLOCK")
         return np.arange(len(listed)), rows
     if not placed:
         raise InputError(

@@ -102,7 +102,9 @@ def check_whole_blocks(model: BlockModel, dug: Timeline, found: Findings) -> Non
         )
 
 
-def _undercut(source: Source, model: BlockModel, due: IntArray, gone: IntArray, never: int) -> tuple[IntArray, IntArray]:
+def _undercut(
+    source: Source, model: BlockModel, due: IntArray, gone: IntArray, never: int
+) -> tuple[IntArray, IntArray]:
     """The rows that outlast a block which needs them, and for each the earliest such block."""
     if isinstance(source, MineLibInstance):
         below, above = source.arcs.tails, source.arcs.needs
@@ -144,8 +146,10 @@ def check_slopes(source: Source, model: BlockModel, dug: Timeline, order: Order,
         "slope",
         above,
         due,
-        lambda n: f"is {found.when(gone[n])}, "
-        f"but {found.block(below[n])} needs it out of the way and is {found.when(due[n])}",
+        lambda n: (
+            f"is {found.when(gone[n])}, "
+            f"but {found.block(below[n])} needs it out of the way and is {found.when(due[n])}"
+        ),
         gone - due,
     )
 
@@ -167,8 +171,10 @@ def check_sinking(study: StudySpec, model: BlockModel, dug: Timeline, order: Ord
         "mining.sinking_rate",
         rows,
         due,
-        lambda n: f"is {found.when(due[n])}, but the block {benches} "
-        f"bench{'es' * (benches > 1)} above it must go a period earlier and is {found.when(gone[n])}",
+        lambda n: (
+            f"is {found.when(due[n])}, but the block {benches} "
+            f"bench{'es' * (benches > 1)} above it must go a period earlier and is {found.when(gone[n])}"
+        ),
         gone + 1 - due,
     )
 

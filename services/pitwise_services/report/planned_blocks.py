@@ -32,7 +32,9 @@ def planned_blocks(results: Results, model: BlockModel) -> pa.Table:
             classes[layer.rows] = layer.classes
         numbered = name in ("shell", "period")
         own[name] = (
-            pa.array(classes + 1, mask=classes < 0) if numbered else _texts(classes, layer.names if layer else [])
+            pa.array(classes + 1, mask=classes < 0)
+            if numbered
+            else _texts(classes, layer.names if layer else [])
         )
     return pa.table(own)
 

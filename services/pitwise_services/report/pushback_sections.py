@@ -30,11 +30,13 @@ def pit_by_pit_section(results: Results) -> Section:
     if "best_npv" in pits.column_names:
         traces.append(line("best-case NPV", shell, pits["best_npv"], COLOURS[0], yaxis="y2"))
         traces.append(line("worst-case NPV", shell, pits["worst_npv"], COLOURS[5], "dash", yaxis="y2"))
-        best, worst = (amount(pits[column][-1].as_py(), units["cash"]) for column in ("best_npv", "worst_npv"))
+        best, worst = (
+            amount(pits[column][-1].as_py(), units["cash"]) for column in ("best_npv", "worst_npv")
+        )
         note += (
-            f" The last is worth {best} mined shell by shell (best case) and {worst} bench by bench (worst case),"
-            " each as fast as the capacities allow until the horizon ends. These two are guides, not plans or"
-            " bounds: they heed no floor, blend or sinking rate, and do not vary the cut-off."
+            f" The last is worth {best} mined shell by shell (best case) and {worst} bench by bench (worst"
+            " case), each as fast as the capacities allow until the horizon ends. These two are guides, not"
+            " plans or bounds: they heed no floor, blend or sinking rate, and do not vary the cut-off."
         )
     factors = [f"{n}<br>{factor:.2f}" for n, factor in enumerate(pits["revenue_factor"].to_pylist(), start=1)]
     shells = axis("Shell and revenue factor", tickvals=shell.to_pylist(), ticktext=factors, tickangle=0)
@@ -45,7 +47,9 @@ def pit_by_pit_section(results: Results) -> Section:
         yaxis=axis(label(measure)),
         yaxis2=second_axis(label("value", units["cash"])),
     )
-    return Section("Pit by pit", [figure, paragraph(note, "note"), folded("Table by shell", table(pits, units))])
+    return Section(
+        "Pit by pit", [figure, paragraph(note, "note"), folded("Table by shell", table(pits, units))]
+    )
 
 
 def phases_section(results: Results) -> Section:

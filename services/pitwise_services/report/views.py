@@ -21,7 +21,11 @@ _Window = tuple[range, range, range]  # The cells shown along x, y and z.
 
 
 def views_section(results: Results, model: BlockModel) -> Section:
-    layers = {name: layer for name, layer in results.layers.items() if len(layer.rows) and (layer.ordered or len(layer.names) > 1)}
+    layers = {
+        name: layer
+        for name, layer in results.layers.items()
+        if len(layer.rows) and (layer.ordered or len(layer.names) > 1)
+    }
     if not layers or np.isnan(model.x[0]):
         return Section("The pit", [])
     grid = model.grid
