@@ -98,7 +98,7 @@ def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Bound", _money(summary["bound"]) + (f", assuming {assumes}" if assumes else "")))
     if "gap" in summary:
         lines.append(("Gap", f"{summary['gap']:.3%}"))
-    violations = summary["violations"]
+    violations = [] if summary["stopped_by"] == "infeasible" else summary["violations"]  # In the message.
     lines += [("Violation", violation["message"]) for violation in violations[:_MOST_VIOLATIONS]]
     if len(violations) > _MOST_VIOLATIONS:
         lines.append(("", f"and {len(violations) - _MOST_VIOLATIONS:,} more in summary.json"))

@@ -14,7 +14,7 @@ import grpc
 
 from pitwise._errors import PitwiseError, ServiceError
 from pitwise._hosting import contracts, status
-from pitwise._hosting.connection import Connection, join_address, split_address
+from pitwise._hosting.connection import Connection, Replica, join_address, split_address
 from pitwise._hosting.settings import Settings, split_list
 from pitwise.v1.types_pb2 import Progress
 from pitwise.v1.worker_pb2 import StopStepsRequest
@@ -36,7 +36,8 @@ class Observer(Protocol):
 
 
 class Dispatcher:
-    def __init__(self, settings: Settings, cluster: Cluster | None) -> None:
+    def __init__(self, settings: Settings, own_workers: dict[str, Replica], cluster: Cluster | None) -> None:
+        self._own_workers = own_workers
         self._settings = settings
         self._cluster = cluster
 
@@ -49,8 +50,8 @@ class Dispatcher:
             while True:
                 observer.should_stop()
                 errors: list[PitwiseError] = []
-                for address, name in self._replicas(service, dedicated):
-                    call = _Call(Connection(address, self._settings, name), f"the {service} service")
+                for replica in self._replicas(service, dedicated):
+                    call = _Call(Connection(*replica), f"the {service} service")
                     try:
                         with closing(call.connection):
                             return call.follow(request, metadata, observer)
@@ -61,16 +62,17 @@ class Dispatcher:
                         errors.append(error)
                         if call.was_accepted and error.reason == "UNREACHABLE":
                             deaths, last_heard = deaths + 1, time.monotonic()
-                            _log.warning("the %s worker at %s went away in mid-step", service, address)
+                            _log.warning(
+                                "the %s worker at %s went away in mid-step", service, replica.address
+                            )
                         if deaths == _MOST_DEATHS:
                             raise _kills_workers(service) from error
-                reasons = {error.reason for error in errors}
-                if "BUSY" in reasons:
+                if any(error.reason == "BUSY" for error in errors):
                     last_heard = time.monotonic()
-                elif reasons == {"TOO_LARGE"}:
+                elif too_large := next((e for e in errors if e.reason == "TOO_LARGE"), None):
                     if dedicated or not (self._cluster and self._cluster.can_start_workers):
-                        raise errors[0]
-                    memory = int(errors[0].facts["memory_bytes"])
+                        raise too_large
+                    memory = int(too_large.facts["memory_bytes"])
                     job_id = metadata[contracts.JOB_ID_KEY]
                     dedicated = resources.enter_context(self._cluster.worker(service, job_id, memory))
                     last_heard = time.monotonic()
@@ -81,16 +83,22 @@ class Dispatcher:
                 time.sleep(pause * random.uniform(0.5, 1.5))
                 pause = min(2 * pause, 1.0 if dedicated else TICK_SECONDS)
 
-    def _replicas(self, service: str, dedicated: Any) -> list[tuple[str, str]]:
-        """Addresses, each with the name on its certificate. Resolved anew, as pods come and go."""
+    def _replicas(self, service: str, dedicated: Any) -> list[Replica]:
+        """Resolved anew each time, as pods come and go."""
         named = [split_address(address) for address in split_list(self._settings.addresses.get(service, ""))]
+        if not named and service in self._own_workers:
+            return [self._own_workers[service]]
         if not named:
             variable = f"PITWISE_{service.upper()}_ADDRESS"
             raise ServiceError(f"the orchestrator has no {service} service: set {variable}", "NO_WORKER")
         if dedicated:
             (name, port), ip = named[0], dedicated.ip()
-            return [(join_address(ip, port), name)] if ip else []
-        found = [(join_address(ip, port), name) for name, port in named for ip in _resolve(name)]
+            return [Replica(join_address(ip, port), self._settings, name)] if ip else []
+        found = [
+            Replica(join_address(ip, port), self._settings, name)
+            for name, port in named
+            for ip in _resolve(name)
+        ]
         random.shuffle(found)
         return found
 

@@ -8,6 +8,7 @@ from typing import Any
 from pitwise._artifacts import Store
 from pitwise._errors import InputError, ServiceError
 from pitwise._hosting import telemetry
+from pitwise._hosting.connection import Replica
 from pitwise._hosting.contracts import CHUNK_BYTES
 from pitwise._hosting.settings import Settings
 from pitwise.v1 import orchestrator_pb2 as pb
@@ -26,7 +27,7 @@ _MOST_WATCHERS = 800  # Each takes one of the server's threads.
 
 
 class Servicer:
-    def __init__(self, settings: Settings, store: Store) -> None:
+    def __init__(self, settings: Settings, store: Store, own_workers: dict[str, Replica]) -> None:
         replica = secrets.token_hex(8)
         cluster = Cluster(settings) if settings.namespace else None
         self._settings = settings
@@ -37,7 +38,7 @@ class Servicer:
             store,
             self._jobs,
             FinishedSteps(self._database, self._jobs, store),
-            Dispatcher(settings, cluster),
+            Dispatcher(settings, own_workers, cluster),
             settings.patience_seconds,
             closing=threading.Event(),
         )

@@ -1,13 +1,13 @@
 """The relaxation service: messages in, messages out."""
 
 import numpy as np
-from pitwise._pit import Candidates
-from pitwise._valuation import Valuation
 
 from pitwise._control import Control
 from pitwise._hosting.steps import Worker, finite
 from pitwise._model import BlockModel, MineLibInstance
+from pitwise._pit import Candidates
 from pitwise._problem import Problem
+from pitwise._valuation import Valuation
 from pitwise.v1 import relaxation_pb2 as pb
 from pitwise.v1.worker_pb2 import Remarks
 from pitwise_services.relaxation.block_windows import block_windows
@@ -15,6 +15,8 @@ from pitwise_services.relaxation.bound import plain_bound, planning_bound
 from pitwise_services.relaxation.clashes import explain_clashes
 from pitwise_services.relaxation.formulation import formulate, formulate_minelib
 from pitwise_services.relaxation.memory import solving_memory
+
+_MOST_CLASHES = 1000
 
 
 class Servicer(Worker):
@@ -60,4 +62,13 @@ class Servicer(Worker):
         self, request: pb.ExplainClashesRequest, control: Control
     ) -> pb.ExplainClashesResponse:
         problem, outcome = self.store.load(request.problem, Problem), self.store.load_any(request.outcome)
-        return pb.ExplainClashesResponse(text=explain_clashes(problem, outcome.clashes))
+        response = pb.ExplainClashesResponse(text=explain_clashes(problem, outcome.clashes))
+        for clash in outcome.clashes[:_MOST_CLASHES]:
+            period = {"period": int(clash.period) + 1} if clash.period >= 0 else {}
+            facts = {
+                "rule": clash.name,
+                "message": explain_clashes(problem, [clash]).splitlines()[1].strip(),
+                "amount": abs(clash.amount),
+            }
+            response.clashes.add().update(facts | period)
+        return response

@@ -77,7 +77,7 @@ def _study_text(path: Path) -> bytes:
             return file.read(MAX_STUDY_BYTES + 1)
         from pitwise._tables import unpack
 
-        return bytes(unpack(path.name, file))[: MAX_STUDY_BYTES + 1]
+        return unpack(path.name, file)[: MAX_STUDY_BYTES + 1]
 
 
 def _minelib_files(path: Path, prec: PathLike | None) -> Files:

@@ -2,7 +2,7 @@
 
 import ipaddress
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import grpc
 
@@ -22,8 +22,14 @@ _OPTIONS = (
 )
 
 
+class Replica(NamedTuple):
+    address: str
+    settings: Settings  # The token to send, and TLS if they name a CA.
+    server_name: str = ""  # What its certificate must say, if not the address's host.
+
+
 class Connection:
-    """Uses TLS if the settings name a CA. `server_name` is what the certificate must say, if not the host."""
+    """The arguments are as in Replica."""
 
     def __init__(self, address: str, settings: Settings, server_name: str = "") -> None:
         split_address(address)

@@ -1,10 +1,10 @@
 """One gRPC server for any set of services, with health, reflection, tokens and TLS."""
 
 import importlib
+import secrets
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from pitwise._artifacts import Store
 from pitwise._errors import InputError
 from pitwise._hosting import contracts, machine, telemetry
 from pitwise._hosting.access import TokenCheck
-from pitwise._hosting.connection import is_loopback, join_address, split_address
+from pitwise._hosting.connection import Replica, is_loopback, join_address, split_address
 from pitwise._hosting.settings import Settings, split_list
 from pitwise._hosting.status import abort
 from pitwise._hosting.steps import Steps
@@ -32,7 +32,7 @@ _OPTIONS = (
 
 
 class Server:
-    """Hosts `services` until stopped. The orchestrator, if among them, finds the others at this address."""
+    """Hosts `services` until stopped."""
 
     def __init__(self, services: Sequence[str], listen: str, settings: Settings) -> None:
         machine.choose_kernel_cache()
@@ -41,34 +41,18 @@ class Server:
         self._workers = [name for name in services if name != "orchestrator"]
         self._steps = Steps(settings, store)
         self._health = health.HealthServicer()
-        self._names: list[str] = []
-        self._reading_paths: set[str] = set()
-        self._probes: grpc.Server | None = None
-        guard = TokenCheck(settings, self._reading_paths)
-        self._grpc = grpc.server(ThreadPoolExecutor(_THREADS), interceptors=[guard], options=_OPTIONS)
-        host, _ = split_address(listen)
-        port = _bind(self._grpc, listen, _credentials(settings))
-        self.address = join_address(host, port)
-
-        for name in self._workers:
-            self._add(contracts.contract_of(name), lambda method: partial(self._steps.run, method))
-        if self._workers:
-            self._add(contracts.contract_of("worker"), lambda method: getattr(self._steps, method.name))
+        self._public = _Port(listen, settings)
+        self._ports = [self._public]
+        self.address = self._public.address
+        self._add_workers(self._public)
         self._orchestrator: Any = None
         if "orchestrator" in services:
-            own = join_address("localhost" if host in ("0.0.0.0", "::") else host, port)
-            own_settings = replace(
-                settings,
-                addresses=dict.fromkeys(self._workers, own) | settings.addresses,
-                token=settings.token or next(iter(split_list(settings.write_tokens)), ""),
-            )
             module = importlib.import_module("pitwise_services.orchestrator.server")
-            self._orchestrator = module.Servicer(own_settings, store)
-            self._add(contracts.contract_of("orchestrator"), lambda m: getattr(self._orchestrator, m.name))
-        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._grpc)
-        reflection.enable_server_reflection(
-            [*self._names, health.SERVICE_NAME, reflection.SERVICE_NAME], self._grpc
-        )
+            self._orchestrator = module.Servicer(settings, store, self._own_workers())
+            self._public.add("orchestrator", lambda method: getattr(self._orchestrator, method.name))
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._public.grpc)
+        listed = [*self._public.services, health.SERVICE_NAME, reflection.SERVICE_NAME]
+        reflection.enable_server_reflection(listed, self._public.grpc)
 
     def load_workers(self) -> None:
         """Import now what would otherwise wait for the first step."""
@@ -77,14 +61,13 @@ class Server:
 
     def start(self, probes_on: str | None = None) -> None:
         """`probes_on` serves health alone without TLS, which Kubernetes' probes cannot speak."""
-        for name in ("", *self._names):
-            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
-        self._grpc.start()
         if probes_on:
-            self._probes = grpc.server(ThreadPoolExecutor(4), options=_OPTIONS)
-            health_pb2_grpc.add_HealthServicer_to_server(self._health, self._probes)
-            _bind(self._probes, probes_on, None)
-            self._probes.start()
+            self._ports.append(_Port(probes_on, Settings()))
+            health_pb2_grpc.add_HealthServicer_to_server(self._health, self._ports[-1].grpc)
+        for name in ("", *self._public.services):
+            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
+        for port in self._ports:
+            port.grpc.start()
 
     def stop(self, drain_seconds: float) -> None:
         """Take no new work, and give what is running this long to finish."""
@@ -92,17 +75,47 @@ class Server:
         self._health.enter_graceful_shutdown()
         if self._orchestrator:
             self._orchestrator.drain(drain_seconds)  # First, since its jobs may need the workers here.
-        self._grpc.stop(max(0.0, deadline - time.monotonic())).wait()
-        if self._probes:
-            self._probes.stop(0)
+        self._steps.drain(deadline)
+        for port in self._ports:
+            port.grpc.stop(min(1.0, drain_seconds)).wait()  # For the last responses to get out.
         telemetry.flush()
 
-    def _add(self, contract: Any, implementation: Callable[[Any], Any]) -> None:
+    def _add_workers(self, port: "_Port") -> None:
+        for name in self._workers:
+            port.add(name, lambda method: partial(self._steps.run, method))
+        if self._workers:
+            port.add("worker", lambda method: getattr(self._steps, method.name))
+
+    def _own_workers(self) -> dict[str, Replica]:
+        """On a port of their own, since the public one's certificate need not name loopback."""
+        if not self._workers:
+            return {}
+        token = secrets.token_urlsafe()
+        private = _Port("127.0.0.1:0", Settings(write_tokens=token))
+        self._add_workers(private)
+        self._ports.append(private)
+        return dict.fromkeys(self._workers, Replica(private.address, Settings(token=token)))
+
+
+class _Port:
+    """Guarded by the tokens and TLS of its settings."""
+
+    def __init__(self, listen: str, settings: Settings) -> None:
+        self.services: list[str] = []
+        self._reading_paths: set[str] = set()
+        guard = TokenCheck(settings, self._reading_paths)
+        self.grpc = grpc.server(ThreadPoolExecutor(_THREADS), interceptors=[guard], options=_OPTIONS)
+        self.address = join_address(
+            split_address(listen)[0], _bind(self.grpc, listen, _credentials(settings))
+        )
+
+    def add(self, service: str, implementation: Callable[[Any], Any]) -> None:
+        contract = contracts.contract_of(service)
         handlers = {method.name: _handler(method, implementation(method)) for method in contract.methods}
-        self._grpc.add_generic_rpc_handlers(
+        self.grpc.add_generic_rpc_handlers(
             [grpc.method_handlers_generic_handler(contract.full_name, handlers)]
         )
-        self._names.append(contract.full_name)
+        self.services.append(contract.full_name)
         self._reading_paths.update(contracts.path_of(m) for m in contract.methods if contracts.only_reads(m))
 
 

@@ -40,7 +40,8 @@ class Steps:
         self._settings = settings
         self._store = store
         self._loading = threading.Lock()
-        self._lock = threading.Lock()
+        self._lock = threading.Condition()
+        self._draining = False
         self._busy: Counter[str] = Counter()
         self._memory = 0
         self._running: list[tuple[str, Control]] = []
@@ -53,6 +54,12 @@ class Steps:
                 self._store
             )
         return worker
+
+    def drain(self, deadline: float) -> None:
+        """Refuse new steps and wait for the others. The port stays open, so that they can still be stopped."""
+        with self._lock:
+            self._draining = True
+            self._lock.wait_for(lambda: not self._running, max(0.0, deadline - time.monotonic()))
 
     def StopSteps(self, request: StopStepsRequest, context: Any) -> StopStepsResponse:
         with self._lock:
@@ -130,6 +137,8 @@ class Steps:
                 memory_bytes=memory,
             )
         with self._lock:
+            if self._draining:
+                raise ServiceError(f"this {service} worker is shutting down", "DRAINING")
             if self._busy[service] >= self._settings.slots or self._memory + memory > limit:
                 raise ServiceError(f"{service} has no free slot", "BUSY")
             self._busy[service] += 1
@@ -141,6 +150,7 @@ class Steps:
             self._busy[service] -= 1
             self._memory -= memory
             self._running = [entry for entry in self._running if entry[1] is not control]
+            self._lock.notify_all()
 
 
 def finite(value: float | None) -> float | None:

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import struct_pb2 as _struct_pb2
 from google.protobuf.internal import containers as _containers
 from pitwise.v1 import types_pb2 as _types_pb2
 from pitwise.v1 import worker_pb2 as _worker_pb2
@@ -255,19 +256,25 @@ class ExplainClashesResponse(_message.Message):
 
     PROGRESS_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
+    CLASHES_FIELD_NUMBER: _builtins.int
     text: _builtins.str
     """The limits and periods that clash, and by how much."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def clashes(self) -> _containers.RepeatedCompositeFieldContainer[_struct_pb2.Struct]:
+        """The same one by one, as in Summary.violations."""
+
     def __init__(
         self,
         *,
         progress: _types_pb2.Progress | None = ...,
         text: _builtins.str = ...,
+        clashes: _abc.Iterable[_struct_pb2.Struct] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "text", b"text"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clashes", b"clashes", "progress", b"progress", "text", b"text"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

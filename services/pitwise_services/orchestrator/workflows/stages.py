@@ -81,7 +81,9 @@ def find_bound(run: Run, imported: Imported, stated: Formulated, plain: bool) ->
 def explain_infeasible(run: Run, stated: Formulated, outcome: Artifact) -> None:
     request = relaxation.ExplainClashesRequest(problem=stated.problem, outcome=outcome)
     run.summary.status = run.summary.stopped_by = "infeasible"
-    run.summary.message = run.call("explain", request, relaxation.ExplainClashesResponse).text
+    explained = run.call("explain", request, relaxation.ExplainClashesResponse)
+    run.summary.message = explained.text
+    run.summary.violations.extend(explained.clashes)
     run.summary.ClearField("bound")
 
 
