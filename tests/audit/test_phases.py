@@ -132,3 +132,20 @@ def test_pit_by_pit_mines_shell_by_shell_at_best_and_bench_by_bench_at_worst():
     # The top bench loses 3, and two fifths of the second, which is worth 23, fit beside it.
     assert outer["worst_npv"] == pytest.approx(-3 + 9.2 + (61 - 6.2) / 1.1)
     assert results.tables["shells"].column_names == ["block", "x", "y", "z", "shell", "pushback"]
+
+
+def test_a_small_plant_does_not_hold_up_the_best_case():
+    blocks = "x,y,z,tonnes,milled,leached\n" + "5,5,5,1,50,0\n15,5,5,1,0,4\n25,5,5,1,0,4\n"
+    study = """
+        slope.angle = 45
+        horizon = { periods = 2, discount_rate = 1 }
+        destinations.mill = { value = "milled", max = 1 }
+        destinations.heap = { value = "leached", max = 1 }
+        destinations.waste.value = 0"""
+    one = np.zeros(3, int)
+    design = PushbackDesign(Shells(one, (1.0,)), one, ("1",), ((),), designed=False)
+
+    results = audit_pit(*mine(study, blocks), np.arange(3), design)
+
+    # Waiting for the heap would give 29 + 29 / 2.
+    assert results.tables["pit_by_pit"]["best_npv"].to_pylist() == [54]

@@ -50,7 +50,7 @@ def _of_ground(study: StudySpec, model: BlockModel) -> _Lines:
     if slope.angle is None:
         yield "Slope", f"pattern {slope.pattern}"
     else:
-        yield "Slope", f"{_rule(slope.angle.rule)}, followed exactly for {slope.benches} benches"
+        yield "Slope", f"angle {_rule(slope.angle.rule)}, followed exactly for {slope.benches} benches"
     for area in study.areas:
         yield f"Area {area.name}", _area(area)
 

@@ -1,5 +1,6 @@
 """What a pit or a plan holds: by destination, bench, rock type and pushback, and above each cut-off."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 
@@ -12,13 +13,14 @@ from pitwise._results import Layer
 from pitwise._solution import Schedule
 from pitwise._study import categories, evaluate, holds
 from pitwise._study.spec import ByCategory, StudySpec
-from pitwise_services.audit.ledger import Ledger
+from pitwise_services.audit.ledger import Ledger, totals
 from pitwise_services.audit.sources import Source, destination_names
 from pitwise_services.audit.tables import named, ratio
 
 MOST_ROCK_TYPES = 30  # A column with more classes than this is no rock type.
 MOST_ROCK_COLUMNS = 3
 CUTOFFS = 40
+_ROCK_CODE = re.compile(r"(rock|lith[a-z]*|zone|domain|class)_?(code|type)?", re.IGNORECASE)
 
 
 def inventories(
@@ -39,8 +41,8 @@ def inventories(
     tables = {}
     for title, (position, names) in classes.items():
         present = np.flatnonzero(np.bincount(position, minlength=len(names)))
-        totals = class_totals(position, len(names), plan, ledger)
-        tables[f"by {title}"] = pa.table([names, *totals.values()], names=[title, *totals]).take(present)
+        columns = class_totals(position, len(names), plan, ledger)
+        tables[f"by {title}"] = pa.table([names, *columns.values()], names=[title, *columns]).take(present)
     if isinstance(source, StudySpec) and source.products:
         tables["grade-tonnage"] = _grade_tonnage(source, model, plan, ledger)
     return tables
@@ -63,8 +65,8 @@ def class_totals(
     """Columns with a value for each class, given each entry's class. `running` adds in the classes before."""
 
     def total(amount: FloatArray) -> FloatArray:
-        totals = np.bincount(position, amount * plan.fraction, classes)
-        return totals.cumsum() if running else totals
+        each = totals(position, amount * plan.fraction, classes)
+        return each.cumsum() if running else each
 
     rock = ledger.amounts[ledger.measure]
     ore, waste = total(rock * ledger.ore), total(rock * ~ledger.ore)
@@ -77,8 +79,9 @@ def class_totals(
 
 
 def _rock_types(source: Source, model: BlockModel) -> dict[str, Labels]:
-    """The columns that the study sets anything by, then other text columns."""
-    columns = [*_category_columns(source), *model.labels] if isinstance(source, StudySpec) else []
+    """The columns that the study sets anything by, then text columns and those named like a rock code."""
+    coded = filter(_ROCK_CODE.fullmatch, model.columns)
+    columns = [*_category_columns(source), *model.labels, *coded] if isinstance(source, StudySpec) else []
     found: dict[str, Labels] = {}
     for column in {column.lower(): column for column in columns}.values():
         if column in model.labels and len(model.labels[column].names) > MOST_ROCK_TYPES:

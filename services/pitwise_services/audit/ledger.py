@@ -67,3 +67,8 @@ class Ledger:
 def by_period(amount: FloatArray, period: IntArray, periods: int) -> Any:
     """The matrix that totals each move's amount in its period."""
     return sparse.csc_array((amount, period, np.arange(len(period) + 1)), shape=(periods, len(period)))
+
+
+def totals(position: IntArray, amount: FloatArray, count: int) -> FloatArray:
+    """The sum of the amounts at each of `count` positions."""
+    return np.bincount(position, amount, count).astype(float)

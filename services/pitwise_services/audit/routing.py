@@ -68,7 +68,8 @@ def choose_destinations(source: Source, model: BlockModel, plan: Schedule) -> Sc
 
 def _ceilings(ledger: Ledger, share: FloatArray) -> tuple[Any, FloatArray, FloatArray]:
     """Every limit as use @ x <= room, in units of a typical block, and its fine (inf where hard)."""
-    uses, rooms, fines = [sparse.csr_array((0, len(share)))], [np.zeros(0)], [np.zeros(0)]
+    none: FloatArray = np.zeros(0)
+    uses, rooms, fines = [sparse.csr_array((0, len(share)))], [none], [none]
     for gauge in ledger.gauges:
         fine = (
             np.full(len(gauge.period), np.inf) if gauge.penalty is None else gauge.penalty * ledger.discount

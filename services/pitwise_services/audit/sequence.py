@@ -12,6 +12,7 @@ from pitwise._study import in_area, slope_zones
 from pitwise._study.spec import StudySpec
 from pitwise_services.audit.cones import least_claim, pattern_cone, slope_cones
 from pitwise_services.audit.findings import Findings
+from pitwise_services.audit.ledger import totals
 from pitwise_services.audit.sources import Source
 
 SHARE_TOLERANCE = 1e-5  # Shares in a file are often rounded to six decimals.
@@ -33,7 +34,7 @@ class Timeline:
         start, finish = np.full(rows, periods, np.int32), np.zeros(rows, np.int32)
         np.minimum.at(start, block, period)
         np.maximum.at(finish, block, period)
-        share = np.bincount(schedule.block, schedule.fraction, rows)
+        share = totals(schedule.block, schedule.fraction, rows)
         finish[share < 1 - SHARE_TOLERANCE] = periods
         return cls(start, finish, share, periods)
 
@@ -118,7 +119,7 @@ def _undercut(
     # A claim is a period and a row in one number, so the least one names the first block to need a cell.
     kind = np.int32 if (never + 1) * model.rows < 2**31 - 1 else np.int64
     claims = np.full(grid.cells, np.iinfo(kind).max, kind)
-    np.minimum.at(claims, model.cell[mined], (due[mined].astype(kind) * model.rows + mined).astype(kind))
+    np.minimum.at(claims, model.cell[mined], (due[mined].astype(np.int64) * model.rows + mined).astype(kind))
     if source.slope.pattern:
         cones, zone_of = [pattern_cone(source.slope.pattern)], np.zeros(model.rows, np.int8)
     else:

@@ -1,5 +1,6 @@
 """What the audit asks of a study and of a MineLib instance alike."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -32,11 +33,11 @@ def ledger_of(source: Source, model: BlockModel, plan: Moves | Schedule) -> Ledg
     return minelib_ledger(source, moves)
 
 
-def at_best(source: Source, model: BlockModel, rows: IntArray) -> Schedule:
+def at_best(source: Source, model: BlockModel, rows: IntArray, among: Sequence[int] = ()) -> Schedule:
     """These blocks, each at its most valuable destination in the first period, whatever the limits."""
     first = np.zeros(len(rows), np.int32)
-    best, chosen = np.full(len(rows), -np.inf), first.copy()
-    for index in range(len(destination_names(source))):
+    best, chosen = np.full(len(rows), -np.inf), first + (among[-1] if among else 0)
+    for index in among or range(len(destination_names(source))):
         ledger = ledger_of(source, model, Moves(rows, first, first + index))
         # On a tie the later one wins: dumps are usually listed last.
         better = ledger.admitted & (ledger.cash >= best)

@@ -9,7 +9,7 @@ from pitwise._arrays import FloatArray, IntArray
 from pitwise._model import BlockModel
 from pitwise._pushbacks import PushbackDesign
 from pitwise._solution import Schedule
-from pitwise_services.audit.ledger import Ledger
+from pitwise_services.audit.ledger import Ledger, totals
 
 
 def block_table(model: BlockModel, rows: IntArray, **columns: Any) -> pa.Table:
@@ -62,7 +62,7 @@ def periods_table(plan: Schedule, ledger: Ledger, destinations: list[str]) -> pa
     slot = plan.period.astype(np.int64) * len(destinations) + plan.destination
 
     def total(amount: FloatArray) -> FloatArray:
-        return np.bincount(slot, amount * plan.fraction, slots)
+        return totals(slot, amount * plan.fraction, slots)
 
     amounts = {name: total(amount) for name, amount in ledger.amounts.items()}
     grades = {name: ratio(total(contained), amounts["feed"]) for name, contained in ledger.grades.items()}
@@ -77,7 +77,7 @@ def cashflow_table(plan: Schedule, ledger: Ledger, penalties: FloatArray) -> pa.
     """A row for each period. The last `cumulative_npv` is the plan's NPV."""
 
     def total(amount: FloatArray) -> FloatArray:
-        return np.bincount(plan.period, amount * plan.fraction, ledger.periods)
+        return totals(plan.period, amount * plan.fraction, ledger.periods)
 
     revenue = total(ledger.revenue)
     costs = {

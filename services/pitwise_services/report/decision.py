@@ -9,8 +9,18 @@ import pyarrow as pa
 
 from pitwise._results import Results
 from pitwise_services.report.job_facts import JobFacts
-from pitwise_services.report.page import Headline, Section, amount, heading, headlines, paragraph, table
+from pitwise_services.report.page import (
+    Headline,
+    Section,
+    amount,
+    folded,
+    heading,
+    headlines,
+    paragraph,
+    table,
+)
 
+_SHOWN_AT_ONCE = 5
 _STOPS = {
     "time_limit": "The search stopped at its time limit, so more time may narrow the gap.",
     "work_limit": "The search stopped at its work limit, so more work may narrow the gap.",
@@ -46,9 +56,10 @@ def violations_section(results: Results, job: JobFacts) -> Section:
     parts = []
     for rule, breaches in by_rule.items():
         count = breaches[0].get("count", len(breaches))
-        shown = f", of which the first {len(breaches)}" * (count > len(breaches))
         messages = pa.table({"what is wrong": [breach["message"] for breach in breaches]})
-        parts += [heading(f"{rule}: {count:,}{shown}"), table(messages)]
+        parts += [heading(f"{rule} ({count:,})"), table(messages.slice(0, _SHOWN_AT_ONCE))]
+        if rest := messages.slice(_SHOWN_AT_ONCE):
+            parts.append(folded(f"The next {len(rest)}", table(rest)))
     return Section("Violations", parts)
 
 
@@ -111,7 +122,7 @@ def _on_the_bound(results: Results, summary: dict[str, Any]) -> Iterator[str]:
         return
     assumes = summary.get("bound_assumes")
     scope = "under the assumptions below" if assumes else "for this study"
-    if results.npv is None:
+    if results.npv is None or results.violations:
         yield f"No schedule {scope} can be worth more than {amount(bound, money)}."
     elif summary.get("status") == "optimal":
         yield f"No better plan exists {scope}: this one is proven optimal."

@@ -17,9 +17,10 @@ def inventory_section(results: Results) -> Section:
     units = money_units(results)
     parts = [side_by_side([*_by_bench(results), *_grade_tonnage(results)])]
     for name, rows in inventories.items():
-        shown = table(rows, units)
+        split = ["ore", "waste", "strip_ratio"] if name == "by destination" and len(rows) > 1 else []
+        shown = table(rows.drop_columns(split), units)
         parts += [folded("Table by bench", shown)] if name == "by bench" else [heading(label(name)), shown]
-    scope = "the ultimate pit, each block at its best destination" if results.schedule is None else "the plan"
+    scope = "the pit, each block at its best destination" if results.schedule is None else "the plan"
     note = (
         f"Of {scope}. Ore is what goes to a plant or, where values are given, has a positive value. "
         "Grades are those fed, metal is that recovered, and cash is undiscounted."

@@ -129,7 +129,7 @@ def _aligned(values: list[float | None]) -> list[str]:
 
 def label(column: str, unit: str = "") -> str:
     words = column.replace("_", " ").replace("npv", "NPV")
-    return words[:1].upper() + words[1:] + (f" ({unit})" if unit else "")
+    return words[:1].upper() + words[1:] + (f" ({unit})" if unit and column != "tonnes" else "")
 
 
 def amount(number: float, unit: str = "") -> str:

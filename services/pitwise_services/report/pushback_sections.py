@@ -63,7 +63,14 @@ def phases_section(results: Results) -> Section:
 
     def figure(title: str, column: str, barmode: str) -> Html:
         traces = [bars(name, rows["period"], rows[column], fills[name]) for name, rows in worked.items()]
-        return chart(title, traces, xaxis=time, yaxis=axis(label(column)), barmode=barmode, showlegend=True)
+        return chart(
+            title,
+            traces,
+            xaxis=time,
+            yaxis=axis(label(column, results.units.get(column, ""))),
+            barmode=barmode,
+            showlegend=True,
+        )
 
     spans = []
     for name, rows in worked.items():

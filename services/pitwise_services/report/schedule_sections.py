@@ -94,7 +94,7 @@ def _limit_charts(results: Results) -> Iterator[Html]:
             traces.append(
                 line("missed", missed["period"], missed["value"], ALERT, mode="markers", marker=cross)
             )
-        scale = axis(kind["unit"], rangemode="tozero")
+        scale = axis("Tonnes" if kind["unit"] == "t" else kind["unit"], rangemode="tozero")
         yield chart(kind["name"] + " (soft)" * kind["soft"], traces, xaxis=time, yaxis=scale)
 
 

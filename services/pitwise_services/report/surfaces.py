@@ -56,7 +56,8 @@ class Ground:
         """Quadrilaterals between the centres of the columns, reaching one column beyond those dug."""
         grid = self._model.grid
         # The outermost columns are repeated at the model's edge, so that a pit there is drawn to the edge.
-        level, dug = (np.pad(each.reshape(grid.shape[1::-1]), 1, "edge") for each in (level, dug))
+        level = np.pad(level.reshape(grid.shape[1::-1]), 1, "edge")
+        dug = np.pad(dug.reshape(grid.shape[1::-1]), 1, "edge")
         node = np.arange(level.size).reshape(level.shape)
         corners = np.stack([node[:-1, :-1], node[:-1, 1:], node[1:, 1:], node[1:, :-1]]).reshape(4, -1)
         corners = corners[:, dug.ravel()[corners].any(axis=0) & ~np.isnan(level.ravel()[corners]).any(axis=0)]

@@ -40,7 +40,7 @@ def views_section(results: Results, model: BlockModel) -> Section:
         (start + (np.array(cells) + 0.5) * size).round(2).tolist()
         for start, cells, size in zip(corner, window, grid.size, strict=True)
     )
-    marks = _marks(results, model, window, corner)
+    marks, first = _marks(results, model, window, corner), next(iter(layers.values()))
     volume = {
         "x": x,
         "y": y,
@@ -49,7 +49,8 @@ def views_section(results: Results, model: BlockModel) -> Section:
         "titles": _axis_titles(results, model),
         "layers": [_layer(name, layer, ground, model, window) for name, layer in layers.items()],
         "marks": marks,
-        "focus": marks[0]["cell"] if marks else _deepest(next(iter(layers.values())), model, window),
+        "focus": marks[0]["cell"] if marks else _deepest(first, model, window),
+        "widest": int(np.bincount(_in_window(model, first.rows, window)[:, 2]).argmax()),
         "rock": "#d9d5cd",
         "alert": ALERT,
     }

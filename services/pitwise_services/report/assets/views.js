@@ -60,7 +60,8 @@ async function showViews(root, volume) {
     const ground = {
       type: "surface", x, y, z: height, surfacecolor: colour.map((row) => row.map((cell) => cell ?? ROCK)),
       colorscale: scale(paint), cmin: 0.5, cmax: paint.names.length + 1.5, showscale: false,
-      lighting: { ambient: 0.62, diffuse: 0.55, specular: 0.02, roughness: 0.9 },
+      lighting: { ambient: 0.8, diffuse: 0.3, specular: 0.02, roughness: 0.9 },
+      lightposition: { x: -1e4, y: 1e4, z: 3e4 },
       hovertemplate: "%{x:.0f}, %{y:.0f}, %{z:.0f}<extra></extra>",
     };
     const span = [x, y, z].map((values) => values.at(-1) - values[0] + volume.bench);
@@ -69,7 +70,7 @@ async function showViews(root, volume) {
     const scene = {
       xaxis: axis(0), yaxis: axis(1), zaxis: { ...axis(2), range: [z[0] - volume.bench, z.at(-1) + volume.bench] },
       aspectratio: { x: span[0] / widest, y: span[1] / widest, z: span[2] / widest },
-      camera: { eye: { x: 0.45, y: -0.95, z: 0.8 }, center: { x: 0, y: 0, z: -0.15 } },
+      camera: { eye: { x: 0.5, y: -1.05, z: 0.9 }, center: { x: 0, y: 0, z: -0.15 } },
     };
     draw(part("solid"), [ground], { scene, uirevision: "kept", hovermode: "closest", margin: { l: 0, r: 0, t: 0, b: 0 } });
   }
@@ -147,7 +148,7 @@ async function showViews(root, volume) {
 
   part("layer").append(...layers.map((layer) => new Option(layer.name)));
   part("layer").onchange = drawAll;
-  slider("plan-at", z.length, z.length, drawPlan);
+  slider("plan-at", z.length, marks.length ? z.length : volume.widest, drawPlan);
   slider("along-x-at", y.length - 1, volume.focus[1], () => drawSection("along-x", 0));
   slider("along-y-at", x.length - 1, volume.focus[0], () => drawSection("along-y", 1));
   // A model one block thick is a section already.
