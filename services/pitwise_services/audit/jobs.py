@@ -23,6 +23,7 @@ from pitwise_services.audit.pit_by_pit import pit_by_pit
 from pitwise_services.audit.plan_file import read_plan
 from pitwise_services.audit.routing import choose_destinations
 from pitwise_services.audit.sources import Source, at_best, destination_names, ledger_of, period_count
+from pitwise_services.audit.workings import workings_table
 
 
 def audit_pit(
@@ -86,6 +87,10 @@ def audit_plan(
         files |= _design_tables(source, model, design) | {
             "phases": phases_table(model, design, schedule, ledger)
         }
+    if isinstance(source, StudySpec):
+        files["workings"] = workings_table(
+            model, schedule, ledger, destinations, source.horizon.years_per_period
+        )
     last = _one_class_each(schedule, schedule.period, _numbered(periods), rank=schedule.period)
     layers = {"period": last} | _routing_layers(source, schedule, ledger) | _design_layers(design)
     details = inventories(source, model, schedule, ledger, layers.get("pushback"))

@@ -17,6 +17,8 @@ from pitwise_services.report.workbook import workbook_bytes
 
 __all__ = ["JobFacts", "result_files"]
 
+# These grow with the model, and would make a workbook slow to write or overflow a sheet.
+_LONG_TABLES = ("pit", "schedule", "shells", "windows", "workings")
 # The layers that become surfaces, with each one's file.
 _SURFACES = {"pit": "pit.dxf", "period": "periods.dxf", "pushback": "pushbacks.dxf"}
 
@@ -42,14 +44,14 @@ def result_files(
 
 
 def _sheets(results: Results, job: JobFacts) -> dict[str, pa.Table]:
-    """Tables with a row per block are left to their own files: they would overflow a sheet."""
+    """The figures, the short tables and the assumptions."""
     figures = {
         key: float(value)
         for key in ("npv", "bound", "gap", "lp_bound", "pit_value", "pit_blocks")
         if (value := job.summary.get(key)) is not None
     }
     sheets = {"summary": pa.table({"figure": list(figures), "value": list(figures.values())})}
-    sheets |= {name: table for name, table in results.tables.items() if "block" not in table.column_names}
+    sheets |= {name: table for name, table in results.tables.items() if name not in _LONG_TABLES}
     sheets |= {name: table for name, table in results.details.items() if name != "limit kinds"}
     if results.violations:
         sheets["violations"] = pa.Table.from_pylist([vars(violation) for violation in results.violations])
