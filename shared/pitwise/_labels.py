@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 import numpy as np
 
@@ -15,10 +16,15 @@ def number_in(text: str) -> float:
     return float(text) if plain else math.nan
 
 
+def folded(text: str) -> str:
+    """Without the differences that nobody sees or means: case, spaces, and how accents are stored."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
 def category_key(name: str | float) -> str:
     """One spelling for a category: "ox" is "OX", and "1.0" is 1."""
     number = number_in(name) if isinstance(name, str) else name
-    return str(name).strip().casefold() if math.isnan(number) else f"{number + 0.0:.15g}"
+    return folded(str(name)) if math.isnan(number) else f"{number + 0.0:.15g}"
 
 
 def as_labels(column: FloatArray | Labels) -> Labels:

@@ -32,6 +32,8 @@ def as_bare_list(table: Table, blocks: Blocks) -> Table:
         )
     if table.rows != grid.cells:
         advice = "Check blocks.shape, and that the file is not cut off."
+        if len(skipped := np.flatnonzero(np.diff(table.lines) > 1)) and table.rows < grid.cells:
+            advice += f" Line {table.lines[skipped[0]] + 1} has no value (it is blank or NaN)."
         if table.grid and table.rows % grid.cells == 0:
             advice = f"It may hold {table.rows // grid.cells} realisations; export one, or their average."
         raise InputError(

@@ -85,7 +85,7 @@ def place_blocks(table: Table, roles: dict[str, str], blocks: Blocks) -> Placeme
     if np.min(volume) < (1 - TOLERANCE) * math.prod(size):
         sub_blocked = refuse_overlaps(table, cell, local, sides, size)
     else:
-        refuse_duplicates(table, cell, grid.cells)
+        _refuse_chequers(table, refuse_duplicates(table, cell, grid.cells).reshape(nz, ny, nx))
 
     inferred = [word for word, given in (("size", blocks.size), ("corner", blocks.origin)) if not given]
     notes = [describe_grid(grid) + (f" ({' and '.join(inferred)} inferred)" if inferred else "")]
@@ -140,9 +140,10 @@ def _step(values: FloatArray, noise: float) -> float | None:
         return None
     gaps = np.diff(planes)
     candidates = np.unique(np.quantile(gaps, np.linspace(0, 1, 41), method="lower"))
+    slack = TOLERANCE * np.quantile(gaps, 0.5, method="lower")
 
     def pairs(step: float) -> int:
-        bounds = (np.searchsorted(planes, planes + step * (1 + side * TOLERANCE)) for side in (1, -1))
+        bounds = (np.searchsorted(planes, planes + step + side * slack) for side in (1, -1))
         return int(np.count_nonzero(next(bounds) > next(bounds)))
 
     rough = max(candidates.tolist(), key=pairs)
@@ -217,6 +218,15 @@ def _vast_grid(
         f"{MAX_CELLS:,} cells, and at most {_MOST_CELLS_PER_ROW} for each row."
     )
     return table.error(row, names[axis], cause, "TOO_LARGE")
+
+
+def _refuse_chequers(table: Table, occupied: BoolArray) -> None:
+    """A model turned 45 degrees fits a finer grid that is not turned, with air between all its blocks."""
+    touching = (occupied[:, :, 1:] & occupied[:, :, :-1]).any() or (occupied[:, 1:] & occupied[:, :-1]).any()
+    if not touching and occupied.sum(axis=(1, 2)).max() >= 30:
+        advice = "Check blocks.size. A rotated model needs blocks.rotation, which `pitwise init` finds."
+        message = f"{table.name}: no block touches another on its bench\n  {advice}"
+        raise InputError(message, "OFF_GRID", file=table.name)
 
 
 def _gaps(table: Table, name: str, index: IntArray, size: float) -> list[str]:

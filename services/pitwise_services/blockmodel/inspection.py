@@ -49,7 +49,11 @@ def inspect_blocks(name: str, source: Source) -> Inspection:
         shape = _line("shape = [0, 0, 0]", f"CHECK: blocks along x, y and z; they multiply to {table.rows}")
         order = _line('order = "xyz"', "fastest axis first; z counts upward")
         lines = ["[blocks]", f"file = {_toml(name)}", shape, order, *_slope()]
-        lines += ["", "[destinations.mine]", f"value = {_toml(table.names[0] if table.headed else 'value')}"]
+        lines += [
+            "",
+            "[destinations.mine]",
+            f"value = {_column(table.names[0] if table.headed else 'value')}",
+        ]
         return Inspection(findings, _text(lines))
     roles = recognise(table, blocks)
     attributes = {title: column for title, column in table.columns.items() if title not in roles.values()}
@@ -127,6 +131,10 @@ def _toml(value: object) -> str:
     )
 
 
+def _column(title: str) -> str:
+    return _toml(title if title.isidentifier() else f"`{title}`")
+
+
 def _line(setting: str, comment: str) -> str:
     return f"{setting:<32} # {comment}"
 
@@ -177,14 +185,14 @@ def _economics(
     if not grades:
         lines = ["", "[mining]", capacity, "", "[destinations.mine]"]
         numeric = [title for title, column in attributes.items() if not isinstance(column, Labels)]
-        worth = _toml(value) if value else "0"
+        worth = _column(value) if value else "0"
         advice = "CHECK: money per block, as a column or an expression"
         template = [] if value else ["", f"# Or price a grade ({listed(numeric, 5)}) as docs/study.md shows."]
         return [*lines, _line(f"value = {worth}", advice), *template]
     lines = []
     for metal, title in grades.items():
         unit, price = _METALS[metal]
-        lines += ["", f"[products.{metal}]", f"grade = {_toml(title)}"]
+        lines += ["", f"[products.{metal}]", f"grade = {_column(title)}"]
         unit = "ppm" if "ppm" in title.casefold() else unit
         lines.append(_line(f"unit = {_toml(unit)}", "CHECK: %, g/t, ppm, oz/t or fraction"))
         lines.append(_line(f"price = {_toml(price)}", "CHECK: per t, lb, oz, g or kg"))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pitwise._arrays import FloatArray, IntArray
+from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._errors import InputError
 from pitwise._tables import Table
 from pitwise._wording import row_error
@@ -13,13 +13,15 @@ _NEIGHBOURS = 24  # In a parent with more sub-blocks than this, the sum of volum
 _ADVICE = "Delete the repeats. Sub-blocks need the columns dx, dy and dz."
 
 
-def refuse_duplicates(table: Table, cell: IntArray, cells: int) -> None:
+def refuse_duplicates(table: Table, cell: IntArray, cells: int) -> BoolArray:
+    """Returns which cells have a block."""
     occupied = np.zeros(cells, bool)
     occupied[cell] = True
     if np.count_nonzero(occupied) < len(cell):
         order = np.argsort(cell, kind="stable")
         same = np.flatnonzero(np.diff(cell[order]) == 0)
         raise _clash(table, order[same], order[same + 1], "is the same block as")
+    return occupied
 
 
 def refuse_overlaps(

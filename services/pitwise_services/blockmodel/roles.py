@@ -47,6 +47,13 @@ def recognise(table: Table, blocks: Blocks) -> dict[str, str]:
                 )
         if found:
             roles[role] = found[0]
+    for name in roles.values():
+        if (unit := table.units.get(name, "").strip("([])")).casefold() in ("ft", "km", "kt", "mt"):
+            advice = (
+                "Pitwise takes metres and tonnes. Convert the column, or for a weight give blocks.tonnes."
+            )
+            message = f"{table.name}: column {quoted(name)} is in {unit}\n  {advice}"
+            raise InputError(message, "WRONG_UNIT", file=table.name, column=name)
     lacking = [axis for axis in "xyz" if axis not in roles]
     if lacking and (len(lacking) < 3 or not (blocks.shape or table.grid)):
         raise _no_coordinates(table, lacking)

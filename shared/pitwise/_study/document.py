@@ -122,7 +122,7 @@ def _parse(saved: str | bytes, name: str, folder: str) -> Document:
         cause = f"is larger than the limit of {MAX_STUDY_BYTES // 2**20} MB for a study"
         raise InputError(f"{name}: {cause}", "TOO_LARGE", file=name)
     text = as_utf8(name, saved).decode() if isinstance(saved, bytes) else saved.removeprefix("\ufeff")
-    text = re.sub(r"\r\n?", "\n", text)
+    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ")
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -9,7 +9,7 @@ import numpy as np
 from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._errors import InputError
 from pitwise._input_limits import MAX_SLOPE_ZONES
-from pitwise._labels import as_labels, as_numbers, category_key, cell_text
+from pitwise._labels import as_labels, as_numbers, category_key, cell_text, folded
 from pitwise._model import BlockModel, Labels
 from pitwise._study.arithmetic import compute
 from pitwise._study.expression import Column, ExpressionError, Node, column_names, parse_expression
@@ -133,7 +133,7 @@ def _all_columns(model: BlockModel) -> dict[str, FloatArray | Labels]:
 def _find(name: str, model: BlockModel) -> FloatArray | Labels | None:
     columns = _all_columns(model)
     for spelling in (name, *columns):
-        if spelling in columns and spelling.casefold() == name.strip().casefold():
+        if spelling in columns and folded(spelling) == folded(name):
             return columns[spelling]
     return None
 

@@ -47,6 +47,9 @@ _BINDING = {
     "**": _POWER,
 }
 _SPELLINGS = {"=": "==", "<>": "!=", "^": "**", "[": "(", "]": ")"}
+_TYPOGRAPHY = str.maketrans(
+    "\u2013\u2212\u00d7\u2018\u2019\u201c\u201d", "--*''\"\""
+)  # From word processors.
 _TOKEN = re.compile(
     r"""\s*(?:
         (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
@@ -82,7 +85,7 @@ def column_names(node: Node) -> list[str]:
 def _tokens(text: str) -> list[tuple[str, str]]:
     """(kind, text) pairs; an operator is its own kind."""
     tokens = []
-    text, position = text.strip(), 0
+    text, position = text.strip().translate(_TYPOGRAPHY), 0
     while position < len(text):
         match = _TOKEN.match(text, position)
         if match is None or match.lastgroup is None:

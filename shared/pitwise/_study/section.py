@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from pitwise._errors import InputError
+from pitwise._labels import number_in
 from pitwise._study.document import Document, KeyPath
 from pitwise._wording import expected_range, listed, quoted, suggestion
 
@@ -113,12 +114,15 @@ class Section:
         return found
 
     def whole(self, key: str, found: object, lowest: int, highest: int) -> int:
-        is_number = isinstance(found, int | float) and not isinstance(found, bool)
-        if not (
-            is_number and isinstance(found, int | float) and lowest <= found <= highest and found % 1 == 0
+        count = number_in(found) if isinstance(found, str) else found
+        if (
+            type(count) is bool
+            or not isinstance(count, int | float)
+            or not lowest <= count <= highest
+            or count % 1
         ):
             raise self.mismatch(key, found, f"a whole number from {lowest:,} to {highest:,}")
-        return int(found)
+        return int(count)
 
     def integer(self, key: str, lowest: int, highest: int, default: int | None = None) -> int:
         return self.whole(key, self.get(key, default), lowest, highest)

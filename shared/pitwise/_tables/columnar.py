@@ -32,7 +32,10 @@ def finish_table(
     if any(heading.units):
         notes = [*notes, f"its row of units ({listed(filter(None, heading.units))}) is skipped, not applied"]
     named = named_columns(name, header, columns)
-    return Table(name, named, lines, heading.names is not None, tuple(f"{name}: {note}" for note in notes))
+    units = dict(zip(header, heading.units, strict=False))
+    return Table(
+        name, named, lines, heading.names is not None, tuple(f"{name}: {note}" for note in notes), units
+    )
 
 
 def from_arrow(

@@ -15,6 +15,7 @@ from pitwise._tables.unpacking import Text
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_BYTES = 2**22
+_DECIMAL_COMMA = r'(?<!\S)"?[-+]?[\d.]+,\d+(?:[eE][-+]?\d+)?"?(?!\S)'
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 
 
@@ -75,7 +76,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
             continue
         if separator == "," and _commas_are_decimal(filled, later, decimal):
             continue
-        if separator != " " or look_numeric([cell for line in later for cell in line.split()]).any():
+        if separator != " " or look_numeric([cell for line in later for cell in split(line, " ")]).any():
             return separator
     return "\t"
 
@@ -83,10 +84,9 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 def _commas_are_decimal(filled: list[str], later: list[str], decimal: str | None) -> bool:
     """As in "5 5 -1,5", or in one column of such numbers under a header of one name."""
     commas = sum(line.count(",") for line in later)
-    within_numbers = sum(
-        len(re.findall(r"(?<!\S)[-+]?[\d.]+,\d+(?:[eE][-+]?\d+)?(?!\S)", line)) for line in later
-    )
-    headed_by_commas = any("," in line and re.match(r'\s*"?[^\W\d]', line) for line in filled[:1])
+    within_numbers = sum(len(re.findall(_DECIMAL_COMMA, line)) for line in later)
+    texts = [line for line in filled if re.match(r'\s*"?[^\W\d]', line)]
+    headed_by_commas = bool(texts) and "," in texts[-1]
     spaced = all(len(line.split()) > 1 for line in later)
     return commas == within_numbers and (spaced or decimal == "," or not headed_by_commas)
 

@@ -71,13 +71,16 @@ def _are_units(cells: list[str]) -> bool:
 
 
 def _header_row(rows: list[list[str]], numeric: list[int]) -> int | None:
-    filled = [index for index, row in enumerate(rows) if any(row)]
+    filled = [
+        index for index, row in enumerate(rows) if any(row) and not _DESCRIPTION.fullmatch(row[0].casefold())
+    ]
     width = Counter(extent(rows[index]) for index in reversed(filled[len(filled) // 2 :])).most_common(1)[0][
         0
     ]
-    for index in filled:
+    for index, following in zip(filled, [*filled[1:], filled[-1]], strict=True):
         keys = {header_key(cell) for cell in rows[index]}
-        if len(keys & _TELLING) >= 2 and not numeric[index] and extent(rows[index]) >= width:
+        heads_rows = numeric[following] or extent(rows[index]) >= width
+        if len(keys & _TELLING) >= 2 and not numeric[index] and heads_rows:
             return index
     wide = [index for index in filled if sum(map(bool, rows[index])) * 2 > width] or filled
     wide = [index for index in wide if extent(rows[index]) >= width or numeric[index] * 2 >= width] or wide
@@ -90,7 +93,7 @@ def _header_row(rows: list[list[str]], numeric: list[int]) -> int | None:
         return candidates[0]
     # A title as wide as the table is set off by a blank row, or is narrower than the header below it.
     for above, below in itertools.pairwise(candidates[:10]):
-        set_off = below > above + 1 and first_data is not None
+        set_off = not all(map(any, rows[above:below])) and first_data is not None
         if not set_off and sum(map(bool, rows[above])) >= sum(map(bool, rows[below])):
             return above
     return candidates[:10][-1]

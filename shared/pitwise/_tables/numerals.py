@@ -24,7 +24,8 @@ _OTHER_GROUPING = "[ '\u2019\u00a0\u202f\u2009]"
 def _pattern(decimal: str) -> str:
     grouping = "," if decimal == "." else r"\."
     whole = rf"(\d+|[1-9]\d{{0,2}}({grouping}\d{{3}})+|[1-9]\d{{0,2}}({_OTHER_GROUPING}\d{{3}})+)"
-    return rf"^[-+\x{{2212}}]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+|[dD][-+]\d+)?$"
+    unsigned = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+|[dD][-+]\d+)?"
+    return rf"^([-+\x{{2212}}]?{unsigned}|\({unsigned}\))$"  # Accountants put a negative in brackets.
 
 
 def _matches(texts: Any, pattern: str) -> BoolArray:
@@ -68,11 +69,12 @@ class Spellings:
 
     def column(self, mark: str) -> Column:
         fits = self.fits[mark]
-        plain = pc.replace_substring_regex(self.texts.filter(fits), rf"{_OTHER_GROUPING}|^\+", "")
+        plain = pc.replace_substring_regex(self.texts.filter(fits), rf"{_OTHER_GROUPING}|^\+|\)", "")
         for old, new in (
             ("," if mark == "." else ".", ""),
             (",", "."),
             ("\u2212", "-"),
+            ("(", "-"),
             ("d", "e"),
             ("D", "e"),
         ):

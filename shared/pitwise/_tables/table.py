@@ -1,7 +1,7 @@
 """A table as read, whatever its format."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Table:
     lines: IntArray  # Where each row stands in the file, from 1.
     headed: bool = True  # Otherwise the columns are "column 1", "column 2" and so on.
     notes: tuple[str, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # From a row under the header; never applied.
     grid: Grid | None = None  # Where the file itself states one.
 
     @property

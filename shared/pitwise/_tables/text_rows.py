@@ -19,7 +19,7 @@ from pitwise._tables.numerals import NO_VALUE, Spellings, typed_columns
 from pitwise._tables.table import Column, blanks, check_size, header_key
 from pitwise._tables.unpacking import Text
 
-COMMENT = r"(?:#(?![A-Z/0]+[!?]|N/A)|//)"  # But not a spreadsheet's #N/A or #DIV/0!.
+COMMENT = r"(?:#(?![A-Z/0]+[!?]|N/A|\d)|//)"  # But not #N/A, #DIV/0! or #12.
 _SLAB = 2**23
 
 
@@ -48,6 +48,7 @@ def read_body(
     texts = {index for index, title in enumerate(body.header) if header_key(title) in wanted}
     if not body.sample:
         return [np.zeros(0) for _ in body.header], np.zeros(0, np.int32), []
+    _refuse_cut_number(body)
     rows = pa.py_buffer(body.data)[body.start :]
     if body.separator == " ":
         rows = _single_spaced(rows)
@@ -87,6 +88,25 @@ def read_body(
     ]
     _refuse_stray_fields(body, columns, lines)
     return columns, lines, ["decimals are marked by commas"] if mark == "," else []
+
+
+def _refuse_cut_number(body: Body) -> None:
+    """In a file written to fixed decimals, a last number with fewer and no line end has lost its digits."""
+    lasts = [row[-1] for row in body.sample[:-1]]
+    decimals = {len(match[1]) if (match := re.fullmatch(r"-?\d+[.,](\d+)", cell)) else 0 for cell in lasts}
+    if len(lasts) < 20 or len(decimals) > 1 or 0 in decimals or not any(cell.endswith("0") for cell in lasts):
+        return
+    tail = re.split(r"[\r\n]", body.data[-4096:].decode(errors="replace"))[-1]
+    last = re.fullmatch(r"-?\d*(?:[.,](\d*))?", tail.rpartition(body.separator)[2].strip())
+    if tail.strip() and last and last[0] and len(last[1] or "") < min(decimals):
+        line = body.data[:].count(b"\n") + 1
+        raise InputError(
+            f"{body.name}, line {line}: the file stops in mid-number, so it seems cut off"
+            "\n  If it is whole, end its last line with a line break.",
+            "CUT_OFF",
+            file=body.name,
+            line=line,
+        )
 
 
 def _parse_in_slabs(body: Body, rows: Any, numeric: set[int], mark: str) -> list[Any]:
