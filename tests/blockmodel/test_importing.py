@@ -143,6 +143,12 @@ def test_costs_by_the_tonne_need_a_weight():
     assert "tonnes or density" in refusal(imported, "x,y,z,value\n5,5,5,1\n", tables="[mining]\ncost = 2")
 
 
+@pytest.mark.parametrize("rule", ["\"rock != 'OXX'\"", "{ rock = { OXX = 1, other = 0 } }"])
+def test_a_category_that_no_block_has_is_reported(rule):
+    model = imported("x,y,z,ROCK\n5,5,5,OX\n15,5,5,FR\n", tables=f"[destinations.a]\nvalue = {rule}")
+    assert model.warnings == ('destinations.a.value: no block has rock "OXX"; they have OX, FR',)
+
+
 def test_sentinels_are_filled_but_coordinates_are_left_alone():
     content = "x,y,z,cu,au,rock\n-99,5,5,-99,<0.01,-99\n-89,5,5,,2.5,OX\n-79,5,5,1.5,-99,\n"
     model = imported(content, 'missing = [-99, "<0.01"]\nfill = { CU = 0, rock = "WASTE" }')

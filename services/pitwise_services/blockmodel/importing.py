@@ -20,6 +20,7 @@ from pitwise_services.blockmodel.drawings import read_outlines
 from pitwise_services.blockmodel.gridding import Placement, place_blocks
 from pitwise_services.blockmodel.mined_ground import already_mined
 from pitwise_services.blockmodel.missing_values import apply_missing, sentinel_warnings
+from pitwise_services.blockmodel.named_categories import absent_categories, named_categories
 from pitwise_services.blockmodel.omf_volume import is_omf, read_omf
 from pitwise_services.blockmodel.roles import recognise
 
@@ -33,7 +34,13 @@ def import_blocks(study: StudySpec, files: Mapping[str, Source]) -> BlockModel:
     table = read_block_table(blocks, files[blocks.file])
     model = build_model(blocks, table, files, needs_weight=_needs_weight(study))
     drawn = dict.fromkeys(area.polygon for area in study.areas if isinstance(area.polygon, str))
-    return replace(model, outlines={name: read_outlines(name, files[name]) for name in drawn})
+    outlines = {name: read_outlines(name, files[name]) for name in drawn}
+    return replace(model, outlines=outlines, warnings=(*model.warnings, *absent_categories(study, model)))
+
+
+def import_settings(study: StudySpec) -> object:
+    """All that `import_blocks` takes from a study, beside its files: new prices need no new import."""
+    return study.blocks, _needs_weight(study), named_categories(study)
 
 
 def _needs_weight(study: StudySpec) -> bool:

@@ -71,12 +71,10 @@ def _are_units(cells: list[str]) -> bool:
 
 
 def _header_row(rows: list[list[str]], numeric: list[int]) -> int | None:
-    filled = [
-        index for index, row in enumerate(rows) if any(row) and not _DESCRIPTION.fullmatch(row[0].casefold())
-    ]
-    width = Counter(extent(rows[index]) for index in reversed(filled[len(filled) // 2 :])).most_common(1)[0][
-        0
-    ]
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    filled = [index for index in filled if not _DESCRIPTION.fullmatch(rows[index][0].casefold())] or filled
+    widths = Counter(extent(rows[index]) for index in reversed(filled[len(filled) // 2 :]))
+    width = widths.most_common(1)[0][0]
     for index, following in zip(filled, [*filled[1:], filled[-1]], strict=True):
         keys = {header_key(cell) for cell in rows[index]}
         heads_rows = numeric[following] or extent(rows[index]) >= width
