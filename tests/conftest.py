@@ -3,7 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from pitwise._hosting.machine import choose_kernel_cache
+
 ROOT = Path(__file__).resolve().parent.parent
+
+choose_kernel_cache()  # As the product does, so that tests and their commands share compiled kernels.
 
 
 @pytest.fixture(scope="session")

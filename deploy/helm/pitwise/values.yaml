@@ -54,3 +54,4 @@ services:
   rounding: {maxReplicas: 16, cpu: 2, memory: 8Gi}
   audit: {}
   report: {}
+  shovel: {cpu: 2, memory: 2Gi}

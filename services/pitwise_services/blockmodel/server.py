@@ -17,7 +17,7 @@ from pitwise._study import StudySpec, parse_study
 from pitwise.v1 import blockmodel_pb2 as pb
 from pitwise.v1.types_pb2 import File
 from pitwise.v1.worker_pb2 import Mine, Remarks
-from pitwise_services.blockmodel.importing import import_blocks
+from pitwise_services.blockmodel.importing import import_blocks, import_settings
 from pitwise_services.blockmodel.inspection import inspect_blocks
 from pitwise_services.blockmodel.minelib import read_minelib
 from pitwise_services.blockmodel.validate import describe
@@ -39,7 +39,9 @@ class Servicer(Worker):
 
         study = parse_study(text(request.inputs.main), request.inputs.main, text)
         data_files = [named(name) for name in study.files]
-        import_inputs = repr((study.blocks, [(file.name, file.artifact.sha256) for file in data_files]))
+        import_inputs = repr(
+            (import_settings(study), [(file.name, file.artifact.sha256) for file in data_files])
+        )
         return pb.ResolveStudyResponse(
             study=self.store.save(study),
             study_json=self.store.write([json.dumps(_plain(dataclasses.asdict(study)), indent=1).encode()]),

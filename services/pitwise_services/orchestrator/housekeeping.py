@@ -15,6 +15,7 @@ from pitwise_services.orchestrator.run import Resources
 _log = logging.getLogger("pitwise")
 
 _BEATS_PER_LEASE = 5
+_LONGEST_BEAT_SECONDS = 3
 
 
 class Housekeeping:
@@ -38,12 +39,12 @@ class Housekeeping:
         self._beat()
 
     def start(self, engine: Engine) -> None:
-        beat = self._settings.lease_seconds / _BEATS_PER_LEASE
+        beat = min(self._settings.lease_seconds / _BEATS_PER_LEASE, _LONGEST_BEAT_SECONDS)
         self._repeat(self._beat, beat, self._leaving)
         self._repeat(self.sweep, min(3600, self._settings.artifact_grace_seconds / 2), self._stopping)
         if not self._settings.embedded:
             self._repeat(lambda: self._take_over(engine), beat, self._stopping)
-            self._repeat(lambda: self._mend(engine), self._settings.lease_seconds, self._stopping)
+            self._repeat(lambda: self._mend(engine), 2 * beat, self._stopping)
 
     def stop(self) -> None:
         """All but the heartbeat, which goes on while jobs drain."""

@@ -56,7 +56,7 @@ class Steps:
         return worker
 
     def drain(self, deadline: float) -> None:
-        """Refuse new steps and wait for the others. The port stays open, so that they can still be stopped."""
+        """Refuse new steps and wait for the others. The port stays open, for stopping them."""
         with self._lock:
             self._draining = True
             self._lock.wait_for(lambda: not self._running, max(0.0, deadline - time.monotonic()))
