@@ -24,6 +24,10 @@ def test_plain_tables_are_written_plainly():
     assert csv_bytes(table) == b"block,to,share\n1,mill,1\n2,,0.25\n"
 
 
+def test_a_long_table_keeps_its_order():
+    assert csv_bytes(pa.table({"n": range(250_001)})).split() == [b"n", *(b"%d" % n for n in range(250_001))]
+
+
 def test_text_cannot_become_a_formula_or_another_cell():
     texts = ["=1+1", "+x", "-x", "@x", " =x", "-5", 'a,"b"\nc', "é"]
 

@@ -58,7 +58,7 @@ def test_the_slider_digs_the_pit(opened):
 
     def floor_after(period):
         page.locator('[data-part="stage"]').fill(str(period))
-        return min(map(min, trace(page, "solid", "[0].z")))
+        return min(trace(page, "solid", "[0].z"))
 
     assert [floor_after(period) for period in range(3)] == [120, 110, 100]
 

@@ -45,7 +45,7 @@ def audit_pit(
         tables={"pit": tables.block_table(model, pit)} | _design_tables(source, model, design),
         pit_blocks=len(pit),
         pit_value=float(ledger.cash.sum()),
-        layers=stages | {"pit": Layer(pit, plan.period, ["pit"])} | _routing_layers(source, plan, ledger),
+        layers=stages | _routing_layers(source, plan, ledger) | {"pit": Layer(pit, plan.period, ["pit"])},
         units=ledger.units,
     )
     if design:

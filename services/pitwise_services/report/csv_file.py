@@ -2,11 +2,13 @@
 
 import csv
 import io
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+_ROWS_AT_ONCE = 100_000
 # Spreadsheets run text that starts so, unless it is only a number.
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+\-]?[0-9]*\.?[0-9]+$"
@@ -23,11 +25,17 @@ def csv_bytes(table: pa.Table) -> bytes:
         columns.append(column)
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow(_inert(pa.array(table.column_names)).to_pylist())
-    sink = io.BytesIO()
-    sink.write(header.getvalue().encode())
     options = arrow_csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
-    arrow_csv.write_csv(pa.table(columns, names=table.column_names), sink, options)
-    return sink.getvalue()
+    safe = pa.table(columns, names=table.column_names)
+
+    def lines(first: int) -> pa.Buffer:
+        sink = pa.BufferOutputStream()
+        arrow_csv.write_csv(safe.slice(first, _ROWS_AT_ONCE), sink, options)
+        return sink.getvalue()
+
+    # Turning millions of numbers into text takes seconds, and Arrow does it on one core.
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return b"".join([header.getvalue().encode(), *pool.map(lines, range(0, len(safe), _ROWS_AT_ONCE))])
 
 
 def _is_formula(texts: pa.Array) -> pa.Array:

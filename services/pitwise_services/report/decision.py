@@ -108,11 +108,9 @@ def _verdict(results: Results, job: JobFacts) -> str:
     if job.summary.get("status") in _NO_PLAN:
         return paragraph(_NO_PLAN[job.summary["status"]], "bad")
     if results.schedule is not None:
-        return paragraph(
-            "An independent audit found that this plan keeps every slope and hard limit.", "good"
-        )
+        return paragraph("Checked apart from the solver: this plan keeps every slope and hard limit.", "good")
     return paragraph(
-        "An independent audit found that the pit keeps its slopes." * bool(results.pit_blocks), "good"
+        "Checked apart from the solver: the pit keeps its slopes." * bool(results.pit_blocks), "good"
     )
 
 

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 
@@ -15,7 +15,7 @@ from pitwise_services.report.planned_blocks import planned_blocks
 from pitwise_services.report.surfaces import Ground
 from pitwise_services.report.workbook import workbook_bytes
 
-__all__ = ["JobFacts", "result_files"]
+__all__ = ["JobFacts", "result_files", "table_files"]
 
 # These grow with the model, and would make a workbook slow to write or overflow a sheet.
 _LONG_TABLES = ("pit", "schedule", "shells", "windows", "workings")
@@ -30,10 +30,7 @@ def result_files(
     tables = dict(results.tables)
     if results.schedule is not None or "shell" in results.layers:
         tables["planned_blocks"] = planned_blocks(results, model)
-    for name, table in tables.items():
-        yield f"{name}.csv", csv_bytes(table)
-        if parquet:
-            yield f"{name}.parquet", _parquet_bytes(table)
+    yield from table_files(tables, parquet)
     if not math.isnan(model.x[0]) and (drawn := [name for name in _SURFACES if name in results.layers]):
         ground = Ground(model)
         for name in drawn:
@@ -41,6 +38,13 @@ def result_files(
     if results.details:
         yield "results.xlsx", workbook_bytes(_sheets(results, job))
     yield "report.html", mine_report(results, model, job, given)
+
+
+def table_files(tables: Mapping[str, pa.Table], parquet: bool) -> Iterator[tuple[str, bytes]]:
+    for name, table in tables.items():
+        yield f"{name}.csv", csv_bytes(table)
+        if parquet:
+            yield f"{name}.parquet", _parquet_bytes(table)
 
 
 def _sheets(results: Results, job: JobFacts) -> dict[str, pa.Table]:

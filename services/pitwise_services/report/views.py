@@ -50,7 +50,7 @@ def views_section(results: Results, model: BlockModel) -> Section:
         "layers": [_layer(name, layer, ground, model, window) for name, layer in layers.items()],
         "marks": marks,
         "focus": marks[0]["cell"] if marks else _deepest(first, model, window),
-        "widest": int(np.bincount(_in_window(model, first.rows, window)[:, 2]).argmax()),
+        "middle": int(np.median(_in_window(model, first.rows, window)[:, 2])),
         "rock": "#d9d5cd",
         "alert": ALERT,
     }

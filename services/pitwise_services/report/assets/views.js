@@ -25,11 +25,13 @@ async function showViews(root, volume) {
   for (const layer of layers) layer.cells = await unpack(layer.cells);
   const at = (layer, i, j, k) => layer.cells[i + x.length * (j + y.length * k)];
   const shown = () => layers[part("layer").selectedIndex];
-  const dugBy = () => (shown().ordered ? shown() : layers[0]);
+  const dugBy = () => (shown().ordered ? shown() : layers.find((layer) => layer.ordered));
   const inert = (words) => words.replace(/&/g, "&amp;").replace(/</g, "&lt;");
 
-  function scale(layer) {
-    const colours = [volume.rock, ...layer.colours];
+  // A stepped colour scale: ROCK and the classes, once over for each of `shades`.
+  function scale(layer, shades = [1]) {
+    const shaded = (hex, shade) => `rgb(${[1, 3, 5].map((n) => Math.round(parseInt(hex.slice(n, n + 2), 16) * shade))})`;
+    const colours = shades.flatMap((shade) => [volume.rock, ...layer.colours].map((hex) => shaded(hex, shade)));
     return colours.flatMap((colour, n) => [[n / colours.length, colour], [(n + 1) / colours.length, colour]]);
   }
 
@@ -52,16 +54,46 @@ async function showViews(root, volume) {
     return { height, colour };
   }
 
+  // A flat top for each column and a wall between neighbours, shaded by the way that each faces.
+  function benches({ height, colour }, classes) {
+    const mesh = { x: [], y: [], z: [], i: [], j: [], k: [], intensity: [] };
+    const [dx, dy] = [x, y].map((centres) => (centres[1] - centres[0]) / 2);
+    function face(xs, ys, zs, cell, facing) {
+      const first = mesh.x.length;
+      mesh.x.push(...xs);
+      mesh.y.push(...ys);
+      mesh.z.push(...zs);
+      mesh.intensity.push(...xs.map(() => cell + facing * classes));
+      mesh.i.push(first, first);
+      mesh.j.push(first + 1, first + 2);
+      mesh.k.push(first + 2, first + 3);
+    }
+    for (const j of y.keys()) {
+      for (const i of x.keys()) {
+        const top = height[j][i];
+        if (top === null) continue;
+        const [west, east, south, north] = [x[i] - dx, x[i] + dx, y[j] - dy, y[j] + dy];
+        face([west, east, east, west], [south, south, north, north], [top, top, top, top], colour[j][i], 0);
+        const wall = (m, n, xs, ys, facing) => {
+          const next = height[n]?.[m] ?? top;
+          if (next !== top) face(xs, ys, [top, top, next, next], next < top ? colour[n][m] : colour[j][i], facing);
+        };
+        wall(i, j + 1, [west, east, east, west], [north, north, north, north], 1);
+        wall(i + 1, j, [east, east, east, east], [south, north, north, south], 2);
+      }
+    }
+    return mesh;
+  }
+
   function drawSolid() {
     const [order, paint, stage] = [dugBy(), shown(), +part("stage").value];
-    const last = order.names.length > 1 ? `After ${order.name} ${order.names[stage - 1]}` : "Final pit";
+    const last = order.name === "pit" ? "Final pit" : `After ${order.name} ${order.names[stage - 1]}`;
     part("stage-label").textContent = stage ? last : "Before mining";
-    const { height, colour } = surface(stage);
+    const [classes, shades] = [paint.names.length + 1, [1, 0.78, 0.6]];
     const ground = {
-      type: "surface", x, y, z: height, surfacecolor: colour.map((row) => row.map((cell) => cell ?? ROCK)),
-      colorscale: scale(paint), cmin: 0.5, cmax: paint.names.length + 1.5, showscale: false,
-      lighting: { ambient: 0.8, diffuse: 0.3, specular: 0.02, roughness: 0.9 },
-      lightposition: { x: -1e4, y: 1e4, z: 3e4 },
+      type: "mesh3d", ...benches(surface(stage), classes), showscale: false,
+      colorscale: scale(paint, shades), cmin: 0.5, cmax: shades.length * classes + 0.5,
+      lighting: { ambient: 1, diffuse: 0, specular: 0 },
       hovertemplate: "%{x:.0f}, %{y:.0f}, %{z:.0f}<extra></extra>",
     };
     const span = [x, y, z].map((values) => values.at(-1) - values[0] + volume.bench);
@@ -70,7 +102,7 @@ async function showViews(root, volume) {
     const scene = {
       xaxis: axis(0), yaxis: axis(1), zaxis: { ...axis(2), range: [z[0] - volume.bench, z.at(-1) + volume.bench] },
       aspectratio: { x: span[0] / widest, y: span[1] / widest, z: span[2] / widest },
-      camera: { eye: { x: 0.5, y: -1.05, z: 0.9 }, center: { x: 0, y: 0, z: -0.15 } },
+      camera: { eye: { x: 0.5, y: -1.05, z: 1.1 }, center: { x: 0, y: 0, z: -0.14 } },
     };
     draw(part("solid"), [ground], { scene, uirevision: "kept", hovermode: "closest", margin: { l: 0, r: 0, t: 0, b: 0 } });
   }
@@ -78,7 +110,7 @@ async function showViews(root, volume) {
   // `across` and `up` are axes (0 to 2); `marked` picks the violations that belong on this slice.
   function drawSlice(name, across, up, cells, marked) {
     const [layer, axes] = [shown(), [x, y, z]];
-    const words = (cell) => (cell >= FIRST ? inert(`${layer.name} ${layer.names[cell - FIRST]}`) : cell ? "stays" : "");
+    const words = (cell) => (cell >= FIRST ? inert(`${layer.name}: ${layer.names[cell - FIRST]}`) : cell ? "stays" : "");
     const blocks = {
       type: "heatmap", x: axes[across], y: axes[up], z: cells.map((row) => row.map((cell) => cell || null)),
       text: cells.map((row) => row.map(words)), hovertemplate: "%{text}<extra></extra>", hoverongaps: false,
@@ -148,7 +180,7 @@ async function showViews(root, volume) {
 
   part("layer").append(...layers.map((layer) => new Option(layer.name)));
   part("layer").onchange = drawAll;
-  slider("plan-at", z.length, marks.length ? z.length : volume.widest, drawPlan);
+  slider("plan-at", z.length, marks.length ? z.length : volume.middle, drawPlan);
   slider("along-x-at", y.length - 1, volume.focus[1], () => drawSection("along-x", 0));
   slider("along-y-at", x.length - 1, volume.focus[0], () => drawSection("along-y", 1));
   // A model one block thick is a section already.
