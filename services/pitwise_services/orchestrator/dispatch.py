@@ -6,7 +6,7 @@ import random
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
 from typing import Any, Protocol
 
@@ -15,14 +15,15 @@ import grpc
 from pitwise._errors import PitwiseError, ServiceError
 from pitwise._hosting import contracts, status
 from pitwise._hosting.connection import Connection, Replica, join_address, split_address
-from pitwise._hosting.settings import Settings, split_list
+from pitwise._hosting.settings import WORKERS, Settings, split_list
 from pitwise.v1.types_pb2 import Progress
 from pitwise.v1.worker_pb2 import StopStepsRequest
-from pitwise_services.orchestrator.cluster import Cluster
+from pitwise_services.orchestrator.cluster import Cluster, DedicatedWorker
+from pitwise_services.orchestrator.waiting import TICK_SECONDS, Line
 
 _log = logging.getLogger("pitwise")
 
-TICK_SECONDS = 0.2
+_RETRY_SECONDS = 0.5
 _MOST_DEATHS = 3  # A step that kills its worker must not go on to kill them all.
 
 
@@ -40,50 +41,50 @@ class Dispatcher:
         self._own_workers = own_workers
         self._settings = settings
         self._cluster = cluster
+        self._lines = {service: Line() for service in WORKERS}
 
     def send(self, request: Any, metadata: dict[str, str], observer: Observer) -> Any:
         """Busy workers are waited for without end, and absent ones for the settings' patience."""
         service = contracts.service_name(contracts.method_taking(request))
-        last_heard, deaths, pause = time.monotonic(), 0, 0.02
+        last_heard, deaths, dedicated = time.monotonic(), 0, None
         with ExitStack() as resources:
-            dedicated: Any = None
+            place = resources.enter_context(closing(self._lines[service].place()))
             while True:
                 observer.should_stop()
                 errors: list[PitwiseError] = []
                 for replica in self._replicas(service, dedicated):
-                    call = _Call(Connection(*replica), f"the {service} service")
+                    call = _Call(replica, service, on_accepted=place.leave)
                     try:
-                        with closing(call.connection):
-                            return call.follow(request, metadata, observer)
+                        return call.follow(request, metadata, observer)
                     except ServiceError as error:
-                        refused = not call.was_accepted and error.reason in ("BUSY", "TOO_LARGE")
-                        if not refused and not status.is_passing(error):
+                        if not (call.was_refused(error) or status.is_passing(error)):
                             raise
                         errors.append(error)
                         if call.was_accepted and error.reason == "UNREACHABLE":
-                            deaths, last_heard = deaths + 1, time.monotonic()
                             _log.warning(
                                 "the %s worker at %s went away in mid-step", service, replica.address
                             )
-                        if deaths == _MOST_DEATHS:
-                            raise _kills_workers(service) from error
-                if any(error.reason == "BUSY" for error in errors):
+                            deaths, last_heard = deaths + 1, time.monotonic()
+                    if deaths == _MOST_DEATHS:
+                        raise _kills_workers(service)
+                by_reason = {error.reason: error for error in errors}
+                if "BUSY" in by_reason:
+                    place.wait_for_turn(observer.should_stop)
                     last_heard = time.monotonic()
-                elif too_large := next((e for e in errors if e.reason == "TOO_LARGE"), None):
+                    continue
+                place.leave()
+                if too_large := by_reason.get("TOO_LARGE"):
                     if dedicated or not (self._cluster and self._cluster.can_start_workers):
                         raise too_large
-                    memory = int(too_large.facts["memory_bytes"])
-                    job_id = metadata[contracts.JOB_ID_KEY]
+                    job_id, memory = metadata[contracts.JOB_ID_KEY], int(too_large.facts["memory_bytes"])
                     dedicated = resources.enter_context(self._cluster.worker(service, job_id, memory))
-                    last_heard = time.monotonic()
-                elif dedicated and not errors:
+                if dedicated and (too_large or not errors):
                     last_heard = time.monotonic()  # Its pod is starting, under a deadline of its own.
-                elif time.monotonic() - last_heard > self._settings.patience_seconds:
+                if time.monotonic() - last_heard > self._settings.patience_seconds:
                     raise errors[-1] if errors else _no_replica(service)
-                time.sleep(pause * random.uniform(0.5, 1.5))
-                pause = min(2 * pause, 1.0 if dedicated else TICK_SECONDS)
+                time.sleep(_RETRY_SECONDS * random.uniform(0.5, 1.5))
 
-    def _replicas(self, service: str, dedicated: Any) -> list[Replica]:
+    def _replicas(self, service: str, dedicated: DedicatedWorker | None) -> list[Replica]:
         """Resolved anew each time, as pods come and go."""
         named = [split_address(address) for address in split_list(self._settings.addresses.get(service, ""))]
         if not named and service in self._own_workers:
@@ -104,14 +105,22 @@ class Dispatcher:
 
 
 class _Call:
-    def __init__(self, connection: Connection, peer: str) -> None:
-        self.connection = connection
+    def __init__(self, replica: Replica, service: str, on_accepted: Callable[[], None]) -> None:
         self.was_accepted = False
-        self._peer = peer
+        self._connection = Connection(*replica)
+        self._peer = f"the {service} service"
+        self._on_accepted = on_accepted
+
+    def was_refused(self, error: ServiceError) -> bool:
+        return not self.was_accepted and error.reason in ("BUSY", "TOO_LARGE")
 
     def follow(self, request: Any, metadata: dict[str, str], observer: Observer) -> Any:
+        with closing(self._connection):
+            return self._follow(request, metadata, observer)
+
+    def _follow(self, request: Any, metadata: dict[str, str], observer: Observer) -> Any:
         stop_sent = False
-        for message in self._with_ticks(self.connection.call(request, metadata.items())):
+        for message in self._with_ticks(self._connection.call(request, metadata.items())):
             if message is None:
                 pass
             elif not message.HasField("progress"):
@@ -120,10 +129,11 @@ class _Call:
                 observer.progressed(message.progress)
             else:
                 self.was_accepted = True
+                self._on_accepted()
                 observer.accepted()
             if observer.should_stop() and self.was_accepted and not stop_sent:
                 with suppress(grpc.RpcError):  # If the worker is gone, the stream says so.
-                    self.connection.call(StopStepsRequest(job_id=metadata[contracts.JOB_ID_KEY]), timeout=5)
+                    self._connection.call(StopStepsRequest(job_id=metadata[contracts.JOB_ID_KEY]), timeout=5)
                     stop_sent = True
 
     def _with_ticks(self, responses: Any) -> Iterator[Any]:

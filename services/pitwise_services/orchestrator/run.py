@@ -22,9 +22,10 @@ from pitwise._hosting import contracts, status, telemetry
 from pitwise.v1.orchestrator_pb2 import Failure, Job, JobSpec
 from pitwise.v1.types_pb2 import File, Progress, Summary
 from pitwise.v1.worker_pb2 import Budget, Remarks
-from pitwise_services.orchestrator.dispatch import TICK_SECONDS, Dispatcher
+from pitwise_services.orchestrator.dispatch import Dispatcher
 from pitwise_services.orchestrator.jobs import Attempt, Jobs
 from pitwise_services.orchestrator.reuse import FinishedSteps, step_key
+from pitwise_services.orchestrator.waiting import TICK_SECONDS
 
 R = TypeVar("R", bound=Message)
 T = TypeVar("T")
