@@ -45,6 +45,10 @@ def test_a_blank_period_leaves_a_block_in_the_ground():
     assert check("block,period\n1,1\n3,\n").npv == pytest.approx(2800)
 
 
+def test_a_plan_with_no_rows_mines_nothing():
+    assert check("block,period\n").npv == check("x,y,z,period\n5,5,5,\n").npv == 0
+
+
 def test_a_stated_destination_is_kept_even_if_it_is_poor():
     assert check("block,period,destination\n1,1,waste\n0,1,\n").npv == pytest.approx(-400)
 
@@ -76,6 +80,7 @@ def test_the_centre_of_a_parent_names_all_its_sub_blocks():
         ("x,y,z,period\n5,5,15,1\n8,5,15,1\n", "line 3.*centre"),
         ("x,y,z,period\n5,5,5,1\n1e30,5,5,1\n", "line 2.*centre"),
         ("block,period,destination\n0,1,heap\n", "heap.*mill, waste"),
+        ("block,x,y,z,period\n1,5,5,15,1\n", "line 2.*at this row's x"),
         ("block,when\n0,1\n", "period"),
         ("name,period\na,1\n", "nothing names the blocks"),
     ],

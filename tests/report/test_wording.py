@@ -4,12 +4,14 @@ import re
 from html import unescape
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from hand_plans import COPPER, TWO_YEARS, mine, plan
 from pitwise._results import RowPrices
 from pitwise_services.audit.jobs import audit_pit, audit_plan, audit_windows
 from pitwise_services.report.files import JobFacts, result_files
+from pitwise_services.report.page import table
 
 
 def words(results, model, kind="plan", given=None, **summary):
@@ -46,6 +48,12 @@ def test_limits_are_ranked_by_what_easing_them_earns():
     text = words(audit_plan(study, model, TWO_YEARS, prices=prices), model)
 
     assert "destinations.mill.max 1-2 9 USD mining.max 1 6 USD" in text
+
+
+def test_a_grade_keeps_its_digits_among_tonnes():
+    cells = re.findall(r"<td.*?>(.*?)</td>", table(pa.table({"max": [30e6, 0.45]})))
+
+    assert cells == ["30,000,000", "0.45"]
 
 
 def test_a_broken_plan_is_never_called_sound():

@@ -78,6 +78,8 @@ def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray
         rows = _rows_by_id(table, column, model, listed)
         advice = "Blocks go by blocks.id, or else by data row from 0; or drop the column and give x, y and z."
         _refuse(table, column, listed[rows < 0], f"a block of {model.source}", advice, "UNKNOWN_BLOCK")
+        if placed:
+            _refuse_elsewhere(table, column, axes, model, listed, rows)
         return np.arange(len(listed)), rows
     if not placed:
         raise InputError(
@@ -92,6 +94,17 @@ def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray
     expected = f"this row's x, y and z to be the centre of a block of {model.source}"
     _refuse(table, axes[0], np.delete(listed, entry), expected, advice, "UNKNOWN_BLOCK")
     return entry, rows
+
+
+def _refuse_elsewhere(
+    table: Table, column: str, axes: list[str], model: BlockModel, listed: IntArray, rows: IntArray
+) -> None:
+    """Ids that follow another numbering would otherwise be read, without a sign, as other blocks."""
+    stated = np.array([table.numbers(axis, blank_ok=True)[listed] for axis in axes])
+    apart = np.linalg.norm(stated - [model.x[rows], model.y[rows], model.z[rows]], axis=0)
+    expected = f"the block of {model.source} at this row's x, y and z"
+    advice = "Drop either this column or the coordinates, whichever is wrong."
+    _refuse(table, column, listed[apart > 0.9 * min(model.grid.size)], expected, advice, "BLOCK_ELSEWHERE")
 
 
 def _rows_by_id(table: Table, column: str, model: BlockModel, listed: IntArray) -> IntArray:

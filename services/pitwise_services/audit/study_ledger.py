@@ -68,7 +68,8 @@ class _Books:
         return np.where(chosen, evaluate(quantity, self.model, rows)[self.moves.block], 0.0)
 
     def cost(self, cost: Cost, chosen: BoolArray) -> FloatArray:
-        return self.read(cost.per_block, chosen) * np.take(cost.per_period, self.moves.period)
+        factor: FloatArray = np.array(cost.per_period)[self.moves.period]
+        return self.read(cost.per_block, chosen) * factor
 
     def enter_destination(self, destination: Destination, sent: BoolArray) -> None:
         taken = sent & holds(destination.where, self.model)[self.moves.block]

@@ -121,10 +121,19 @@ def table(rows: pa.Table, units: Mapping[str, str] | None = None) -> Html:
 
 
 def _aligned(values: list[float | None]) -> list[str]:
+    def decimals(value: float) -> int:
+        return min(max(3 - math.floor(math.log10(abs(value))), 0), 6)
+
     known = [value for value in values if value]
-    whole = all(value == round(value) for value in known)
-    decimals = 0 if whole else min(max(3 - math.floor(math.log10(max(map(abs, known)))), 0), 6)
-    return ["" if value is None else f"{value:z,.{decimals}f}" for value in values]
+    whole = all(abs(value - round(value)) < 1e-7 for value in known)
+    shared = 0 if whole else decimals(max(map(abs, known)))
+
+    def shown(value: float) -> str:
+        # A column of limits holds grades among millions of tonnes.
+        small = shared == 0 and not whole and 1e-6 < abs(value) < 100
+        return f"{value:.4g}" if small else f"{value:z,.{shared}f}"
+
+    return ["" if value is None else shown(value) for value in values]
 
 
 def label(column: str, unit: str = "") -> str:

@@ -39,11 +39,12 @@ def pit_by_pit_section(results: Results) -> Section:
             " plans or bounds: they heed no floor, blend or sinking rate, and do not vary the cut-off."
         )
     factors = [f"{n}<br>{factor:.2f}" for n, factor in enumerate(pits["revenue_factor"].to_pylist(), start=1)]
-    shells = axis("Shell and revenue factor", tickvals=shell.to_pylist(), ticktext=factors, tickangle=0)
+    step = 1 + len(pits) // 20
+    ticks = {"tickvals": shell.to_pylist()[::step], "ticktext": factors[::step], "tickangle": 0}
     figure = chart(
         "Rock and value in each nested pit",
         traces,
-        xaxis=shells | {"ticklabelstep": 1 + len(pits) // 24},
+        xaxis=axis("Shell and revenue factor", showgrid=False, **ticks),
         yaxis=axis(label(measure)),
         yaxis2=second_axis(label("value", units["cash"])),
     )

@@ -1,6 +1,7 @@
 """Tables as the sheets of one Excel workbook."""
 
 import io
+import math
 import re
 from collections.abc import Mapping
 from datetime import datetime
@@ -30,7 +31,7 @@ def workbook_bytes(sheets: Mapping[str, pa.Table]) -> bytes:
                 for row, value in enumerate(values, start=1):
                     if isinstance(value, str):
                         sheet.write_string(row, column, value)
-                    elif value is not None:
+                    elif value is not None and math.isfinite(value):
                         sheet.write_number(row, column, value, large if abs(value) >= 1e4 else None)
                 longest = max(len(text) for text in [name, *values] if isinstance(text, str))
                 sheet.set_column(column, column, min(max(longest + 2, 14), 100))

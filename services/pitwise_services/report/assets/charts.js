@@ -29,7 +29,7 @@ function layOut(forPaper) {
   for (const details of document.querySelectorAll("details")) details.open = forPaper;
   for (const chart of document.querySelectorAll(".js-plotly-plot")) {
     const size = forPaper ? { width: chart.clientWidth, height: chart.clientHeight } : { width: null, height: null };
-    Plotly.relayout(chart, { ...size, autosize: !forPaper });
+    Plotly.relayout(chart, { ...size, autosize: !forPaper, "font.size": forPaper ? 9 : 12 });
   }
 }
 addEventListener("beforeprint", () => layOut(true));

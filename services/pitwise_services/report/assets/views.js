@@ -29,9 +29,9 @@ async function showViews(root, volume) {
   const inert = (words) => words.replace(/&/g, "&amp;").replace(/</g, "&lt;");
 
   // A stepped colour scale: ROCK and the classes, once over for each of `shades`.
-  function scale(layer, shades = [1]) {
+  function scale(palette, shades = [1]) {
     const shaded = (hex, shade) => `rgb(${[1, 3, 5].map((n) => Math.round(parseInt(hex.slice(n, n + 2), 16) * shade))})`;
-    const colours = shades.flatMap((shade) => [volume.rock, ...layer.colours].map((hex) => shaded(hex, shade)));
+    const colours = shades.flatMap((shade) => [volume.rock, ...palette].map((hex) => shaded(hex, shade)));
     return colours.flatMap((colour, n) => [[n / colours.length, colour], [(n + 1) / colours.length, colour]]);
   }
 
@@ -55,7 +55,7 @@ async function showViews(root, volume) {
   }
 
   // A flat top for each column and a wall between neighbours, shaded by the way that each faces.
-  function benches({ height, colour }, classes) {
+  function benches({ height, colour }, tone) {
     const mesh = { x: [], y: [], z: [], i: [], j: [], k: [], intensity: [] };
     const [dx, dy] = [x, y].map((centres) => (centres[1] - centres[0]) / 2);
     function face(xs, ys, zs, cell, facing) {
@@ -63,7 +63,7 @@ async function showViews(root, volume) {
       mesh.x.push(...xs);
       mesh.y.push(...ys);
       mesh.z.push(...zs);
-      mesh.intensity.push(...xs.map(() => cell + facing * classes));
+      mesh.intensity.push(...xs.map(() => tone(cell, facing)));
       mesh.i.push(first, first);
       mesh.j.push(first + 1, first + 2);
       mesh.k.push(first + 2, first + 3);
@@ -89,10 +89,14 @@ async function showViews(root, volume) {
     const [order, paint, stage] = [dugBy(), shown(), +part("stage").value];
     const last = order.name === "pit" ? "Final pit" : `After ${order.name} ${order.names[stage - 1]}`;
     part("stage-label").textContent = stage ? last : "Before mining";
-    const [classes, shades] = [paint.names.length + 1, [1, 0.78, 0.6]];
+    // A mesh's scale takes at most 256 stops, so neighbours share a colour where there are many classes.
+    const share = Math.ceil(paint.colours.length / 40);
+    const [palette, shades] = [paint.colours.filter((_, n) => n % share === 0), [1, 0.78, 0.6]];
+    const classes = palette.length + 1;
+    const tone = (cell, facing) => FIRST + Math.floor((cell - FIRST) / share) + facing * classes;
     const ground = {
-      type: "mesh3d", ...benches(surface(stage), classes), showscale: false,
-      colorscale: scale(paint, shades), cmin: 0.5, cmax: shades.length * classes + 0.5,
+      type: "mesh3d", ...benches(surface(stage), tone), showscale: false,
+      colorscale: scale(palette, shades), cmin: 0.5, cmax: shades.length * classes + 0.5,
       lighting: { ambient: 1, diffuse: 0, specular: 0 },
       hovertemplate: "%{x:.0f}, %{y:.0f}, %{z:.0f}<extra></extra>",
     };
@@ -114,7 +118,7 @@ async function showViews(root, volume) {
     const blocks = {
       type: "heatmap", x: axes[across], y: axes[up], z: cells.map((row) => row.map((cell) => cell || null)),
       text: cells.map((row) => row.map(words)), hovertemplate: "%{text}<extra></extra>", hoverongaps: false,
-      colorscale: scale(layer), zmin: 0.5, zmax: layer.names.length + 1.5, showscale: false,
+      colorscale: scale(layer.colours), zmin: 0.5, zmax: layer.names.length + 1.5, showscale: false,
     };
     const faults = marks.filter(marked);
     const crosses = {
@@ -151,7 +155,10 @@ async function showViews(root, volume) {
   function drawKey() {
     const layer = shown();
     const used = new Set(layer.cells);
-    const entries = layer.names.map((name, n) => [name, layer.colours[n]]).filter((_, n) => used.has(FIRST + n));
+    const step = layer.ordered ? Math.ceil(layer.names.length / 30) : 1;
+    const entries = layer.names
+      .map((name, n) => [name, layer.colours[n]])
+      .filter((_, n) => n % step === 0 && used.has(FIRST + n));
     entries.push(["stays in the ground", volume.rock]);
     if (marks.length) entries.push(["violation (crosses)", volume.alert]);
     part("key").replaceChildren(
