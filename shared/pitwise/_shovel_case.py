@@ -142,3 +142,12 @@ class Replay:
     compliance: dict[str, float | None]  # In %; None for a target of 0.
     feeds: tuple[Feed, ...]
     pile_levels: dict[str, list[tuple[float, float]]]  # By pile: (hour, kt), with straight lines between.
+
+
+def ranking_name(ranking: Ranking) -> str:
+    return ", then ".join(ranking.objectives)
+
+
+def assignments_name(place: int) -> str:
+    """The result table of the ranking in this place, from 0."""
+    return f"assignments-{place + 1}" if place else "assignments"

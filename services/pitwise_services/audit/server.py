@@ -12,10 +12,13 @@ from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel
 from pitwise._problem import Problem
 from pitwise._results import Results, RowPrices
+from pitwise._shovel_case import ShovelCase
 from pitwise._solution import Solution
 from pitwise.v1 import audit_pb2 as pb
 from pitwise.v1.worker_pb2 import Mine
 from pitwise_services.audit.jobs import audit_pit, audit_plan, audit_windows, check_plan
+from pitwise_services.audit.shovel_replay import replay
+from pitwise_services.audit.shovel_summary import summary_details, summary_text
 
 
 class Servicer(Worker):
@@ -47,6 +50,15 @@ class Servicer(Worker):
         plan = self.store.read(request.plan.artifact)
         results = check_plan(*self._mine(request.mine), request.plan.name, plan, request.first_period)
         return pb.CheckPlanResponse(audit=self._audit(results))
+
+    def ReplayShovels(self, request: pb.ReplayShovelsRequest, control: Control) -> pb.ReplayShovelsResponse:
+        case = self.store.load(request.case, ShovelCase)
+        replays = tuple(replay(case, plan) for plan in self.store.load(request.plans, tuple))
+        response = pb.ReplayShovelsResponse(replays=self.store.save(replays), text=summary_text(replays))
+        response.violations.extend(fault for found in replays for fault in found.violations[:10])
+        response.remarks.warnings.extend(warning for found in replays for warning in found.warnings)
+        response.details.update(summary_details(replays))
+        return response
 
     def _mine(self, mine: Mine) -> tuple[Any, BlockModel]:
         return self.store.load_any(mine.rules), self.store.load(mine.model, BlockModel)

@@ -9,7 +9,19 @@ from collections.abc import Sequence
 import pitwise
 from pitwise._errors import InputError, PitwiseError
 
-COMMANDS = ("example", "init", "validate", "pit", "windows", "bound", "plan", "check", "serve", "jobs")
+COMMANDS = (
+    "example",
+    "init",
+    "validate",
+    "pit",
+    "windows",
+    "bound",
+    "plan",
+    "check",
+    "shovels",
+    "serve",
+    "jobs",
+)
 
 _BAD_INPUT, _SERVICE_FAILED, _INTERRUPTED, _BROKEN_PIPE = 2, 3, 130, 141
 

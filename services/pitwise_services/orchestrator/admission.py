@@ -26,7 +26,8 @@ def check_request(request: SubmitJobRequest) -> None:
     for name in names:
         if not 0 < len(name) <= _LONGEST_NAME or "\0" in name or names.count(name) > 1:
             raise InputError(f"the file name {name[:80]!r} is empty, too long, or given twice", "BAD_REQUEST")
-    for name in [spec.inputs.main, *([spec.check.plan] if spec.HasField("check") else [])]:
+    main = [] if spec.shovels.HasField("case") else [spec.inputs.main]
+    for name in [*main, *([spec.check.plan] if spec.HasField("check") else [])]:
         if name not in names:
             raise InputError(f"{name[:80]!r} is not among the job's files", "MISSING_FILE")
     if spec.check.first_period not in (0, 1):

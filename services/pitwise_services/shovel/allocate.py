@@ -87,7 +87,7 @@ class _Planner:
         for place, objective in enumerate(ranked):
             key = objective, caps.tobytes()
             if key not in self._solved:
-                stage = ", then ".join(ranking.objectives[: place + 1])
+                stage = ranking.objectives[place]
                 # An earlier level matters more, and what it does not spend passes on.
                 share = solving.share(1.2 / (len(ranked) - place + 0.2))
                 level, gap = Level(objective, caps.copy()), self._control.gap or 0.0

@@ -2,7 +2,7 @@
 
 from pitwise._client.client import Client, connect
 from pitwise._client.job import Job
-from pitwise._client.results import BoundResult, PitResult, PlanResult, Result, WindowsResult
+from pitwise._client.results import BoundResult, PitResult, PlanResult, Result, ShovelsResult, WindowsResult
 from pitwise._client.study import Study
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "PitResult",
     "PlanResult",
     "Result",
+    "ShovelsResult",
     "Study",
     "WindowsResult",
     "connect",

@@ -8,7 +8,8 @@ from typing import Any, Self, TypedDict, TypeVar, Unpack
 from pitwise._client.gathering import Files, PathLike, Source, mine_files, plan_file, readable
 from pitwise._client.job import Job
 from pitwise._client.link import Link
-from pitwise._client.results import BoundResult, PitResult, PlanResult, Result, WindowsResult
+from pitwise._client.results import BoundResult, PitResult, PlanResult, Result, ShovelsResult, WindowsResult
+from pitwise._client.shovels import CaseSource, Rankings, case_files
 from pitwise._errors import InputError
 from pitwise._hosting.settings import Settings
 from pitwise.v1 import orchestrator_pb2 as pb
@@ -71,14 +72,20 @@ class Client:
         """Value and check a plan from any tool: a CSV, or a results folder."""
         return self._run(PlanResult, "check", source, plan=plan, first_period=first_period, **options)
 
-    def submit(self, kind: str, source: Source, **arguments: Any) -> Job:
+    def shovels(
+        self, case: CaseSource, *, rankings: Rankings = (), **options: Unpack[Options]
+    ) -> ShovelsResult:
+        """`case` is a folder, a workbook or a ShovelCase message. Any `rankings` replace its own."""
+        return self._run(ShovelsResult, "shovels", case, rankings=rankings, **options)
+
+    def submit(self, kind: str, source: Source | CaseSource, **arguments: Any) -> Job:
         """Start a job and do not wait. `kind` names one of the methods above, and takes its arguments."""
         request = pb.SubmitJobRequest(request_id=arguments.pop("request_id", None) or uuid.uuid4().hex)
         if kind not in (field.name for field in request.spec.DESCRIPTOR.oneofs_by_name["kind"].fields):
             raise InputError(f"there is no kind of job called {kind!r}", "BAD_OPTION")
         files = _files(kind, source, arguments)
         _fill(request, kind, {name: value for name, value in arguments.items() if value is not None})
-        request.spec.inputs.main = next(iter(files))
+        request.spec.inputs.main = next(iter(files), "")
         request.spec.inputs.files.extend(
             [self._link.upload(name, content) for name, content in files.items()]
         )
@@ -106,7 +113,7 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _run(self, result_type: type[R], kind: str, source: Source, **arguments: Any) -> R:
+    def _run(self, result_type: type[R], kind: str, source: Source | CaseSource, **arguments: Any) -> R:
         on_progress = arguments.pop("on_progress", None)
         result = wait_or_stop(self.submit(kind, source, **arguments), on_progress).result()
         assert isinstance(result, result_type)
@@ -129,6 +136,8 @@ def _files(kind: str, source: Any, arguments: dict[str, Any]) -> Files:
     prec = arguments.pop("prec", None)
     if kind == "inspect":
         return {arguments.pop("label", None) or readable(source).name: readable(source)}
+    if kind == "shovels":
+        return case_files(source, arguments)
     files = mine_files(source, prec)
     if "plan" in arguments:
         path = plan_file(arguments["plan"])

@@ -140,12 +140,30 @@ class PlanResult(BoundResult):
         return self.table("limits")
 
 
+class ShovelsResult(Result):
+    """These attributes describe the first ranking; `summary["rankings"]` holds them all."""
+
+    @property
+    def objectives(self) -> list[dict[str, Any]]:
+        """Each with its name, value and bound. Empty where there is no plan."""
+        return list(self.summary.get("objectives", ()))
+
+    @property
+    def compliance(self) -> dict[str, float | None]:
+        return dict(self.summary.get("compliance", {}))
+
+    @property
+    def assignments(self) -> "pa.Table":
+        return self.table("assignments")
+
+
 RESULT_TYPES: dict[str, type[Result]] = {
     "pit": PitResult,
     "windows": WindowsResult,
     "bound": BoundResult,
     "plan": PlanResult,
     "check": PlanResult,
+    "shovels": ShovelsResult,
 }
 
 

@@ -283,3 +283,73 @@ class CheckPlanResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CheckPlanResponse: _TypeAlias = CheckPlanResponse  # noqa: Y015
+
+@_typing.final
+class ReplayShovelsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def case(self) -> _types_pb2.Artifact: ...
+    @_builtins.property
+    def plans(self) -> _types_pb2.Artifact: ...
+    def __init__(
+        self,
+        *,
+        case: _types_pb2.Artifact | None = ...,
+        plans: _types_pb2.Artifact | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "plans", b"plans"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "plans", b"plans"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReplayShovelsRequest: _TypeAlias = ReplayShovelsRequest  # noqa: Y015
+
+@_typing.final
+class ReplayShovelsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    REPLAYS_FIELD_NUMBER: _builtins.int
+    VIOLATIONS_FIELD_NUMBER: _builtins.int
+    REMARKS_FIELD_NUMBER: _builtins.int
+    DETAILS_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    text: _builtins.str
+    """The same, for the terminal."""
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def replays(self) -> _types_pb2.Artifact:
+        """For the report service."""
+
+    @_builtins.property
+    def violations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The first few."""
+
+    @_builtins.property
+    def remarks(self) -> _worker_pb2.Remarks: ...
+    @_builtins.property
+    def details(self) -> _struct_pb2.Struct:
+        """As in Summary."""
+
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        replays: _types_pb2.Artifact | None = ...,
+        violations: _abc.Iterable[_builtins.str] | None = ...,
+        remarks: _worker_pb2.Remarks | None = ...,
+        details: _struct_pb2.Struct | None = ...,
+        text: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["details", b"details", "progress", b"progress", "remarks", b"remarks", "replays", b"replays"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["details", b"details", "progress", b"progress", "remarks", b"remarks", "replays", b"replays", "text", b"text", "violations", b"violations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReplayShovelsResponse: _TypeAlias = ReplayShovelsResponse  # noqa: Y015

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from pitwise.v1 import shovel_case_pb2 as _shovel_case_pb2
 from pitwise.v1 import types_pb2 as _types_pb2
 import builtins as _builtins
 import sys
@@ -66,6 +67,7 @@ class JobSpec(_message.Message):
     BOUND_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
     CHECK_FIELD_NUMBER: _builtins.int
+    SHOVELS_FIELD_NUMBER: _builtins.int
     parquet: _builtins.bool
     """Write the result tables as Parquet too."""
     @_builtins.property
@@ -86,6 +88,8 @@ class JobSpec(_message.Message):
     def plan(self) -> Global___PlanJob: ...
     @_builtins.property
     def check(self) -> Global___CheckJob: ...
+    @_builtins.property
+    def shovels(self) -> Global___ShovelsJob: ...
     def __init__(
         self,
         *,
@@ -99,12 +103,13 @@ class JobSpec(_message.Message):
         bound: Global___BoundJob | None = ...,
         plan: Global___PlanJob | None = ...,
         check: Global___CheckJob | None = ...,
+        shovels: Global___ShovelsJob | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shovels", b"shovels", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shovels", b"shovels", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shovels"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -239,6 +244,36 @@ class CheckJob(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__first_period) -> _WhichOneofReturnType__first_period | None: ...
 
 Global___CheckJob: _TypeAlias = CheckJob  # noqa: Y015
+
+@_typing.final
+class ShovelsJob(_message.Message):
+    """Short-term shovel allocation. The main input is a case.toml with its tables, or a workbook."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    RANKINGS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def case(self) -> _shovel_case_pb2.ShovelCase:
+        """In place of input files."""
+
+    @_builtins.property
+    def rankings(self) -> _containers.RepeatedCompositeFieldContainer[_shovel_case_pb2.ShovelRanking]:
+        """If any, they replace the case's own."""
+
+    def __init__(
+        self,
+        *,
+        case: _shovel_case_pb2.ShovelCase | None = ...,
+        rankings: _abc.Iterable[_shovel_case_pb2.ShovelRanking] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "rankings", b"rankings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShovelsJob: _TypeAlias = ShovelsJob  # noqa: Y015
 
 @_typing.final
 class Job(_message.Message):

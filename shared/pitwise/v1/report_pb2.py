@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/report.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\"\x97\x01\n\x12WriteReportRequest\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07summary\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x04 \x01(\x08\"^\n\x13WriteReportResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File2a\n\rReportService\x12P\n\x0bWriteReport\x12\x1e.pitwise.v1.WriteReportRequest\x1a\x1f.pitwise.v1.WriteReportResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/report.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\"\x97\x01\n\x12WriteReportRequest\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07summary\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x04 \x01(\x08\"^\n\x13WriteReportResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\"\x9c\x01\n\x18WriteShovelReportRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07replays\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07summary\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x04 \x01(\x08\"d\n\x19WriteShovelReportResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File2\xc5\x01\n\rReportService\x12P\n\x0bWriteReport\x12\x1e.pitwise.v1.WriteReportRequest\x1a\x1f.pitwise.v1.WriteReportResponse0\x01\x12\x62\n\x11WriteShovelReport\x12$.pitwise.v1.WriteShovelReportRequest\x1a%.pitwise.v1.WriteShovelReportResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,6 +36,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WRITEREPORTREQUEST']._serialized_end=215
   _globals['_WRITEREPORTRESPONSE']._serialized_start=217
   _globals['_WRITEREPORTRESPONSE']._serialized_end=311
-  _globals['_REPORTSERVICE']._serialized_start=313
-  _globals['_REPORTSERVICE']._serialized_end=410
+  _globals['_WRITESHOVELREPORTREQUEST']._serialized_start=314
+  _globals['_WRITESHOVELREPORTREQUEST']._serialized_end=470
+  _globals['_WRITESHOVELREPORTRESPONSE']._serialized_start=472
+  _globals['_WRITESHOVELREPORTRESPONSE']._serialized_end=572
+  _globals['_REPORTSERVICE']._serialized_start=575
+  _globals['_REPORTSERVICE']._serialized_end=772
 # @@protoc_insertion_point(module_scope)

@@ -76,3 +76,61 @@ class WriteReportResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WriteReportResponse: _TypeAlias = WriteReportResponse  # noqa: Y015
+
+@_typing.final
+class WriteShovelReportRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    REPLAYS_FIELD_NUMBER: _builtins.int
+    SUMMARY_FIELD_NUMBER: _builtins.int
+    PARQUET_FIELD_NUMBER: _builtins.int
+    parquet: _builtins.bool
+    """Write the tables as Parquet too."""
+    @_builtins.property
+    def case(self) -> _types_pb2.Artifact: ...
+    @_builtins.property
+    def replays(self) -> _types_pb2.Artifact:
+        """From the audit service."""
+
+    @_builtins.property
+    def summary(self) -> _types_pb2.Summary: ...
+    def __init__(
+        self,
+        *,
+        case: _types_pb2.Artifact | None = ...,
+        replays: _types_pb2.Artifact | None = ...,
+        summary: _types_pb2.Summary | None = ...,
+        parquet: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "replays", b"replays", "summary", b"summary"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "parquet", b"parquet", "replays", b"replays", "summary", b"summary"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WriteShovelReportRequest: _TypeAlias = WriteShovelReportRequest  # noqa: Y015
+
+@_typing.final
+class WriteShovelReportResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[_types_pb2.File]: ...
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        files: _abc.Iterable[_types_pb2.File] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WriteShovelReportResponse: _TypeAlias = WriteShovelReportResponse  # noqa: Y015

@@ -13,14 +13,18 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from pitwise_services.blockmodel.examples import EXAMPLES, example_files
+    from pitwise_services.shovel import example as shovels
 
     if arguments.name is None:
-        for name, description in EXAMPLES.items():
+        for name, description in (EXAMPLES | {"shovels": shovels.DESCRIPTION}).items():
             print(f"{name:<14}{description}")
         return 0
     folder = arguments.folder or Path(arguments.name)
-    files = {folder / name: content for name, content in example_files(arguments.name).items()}
+    is_case = arguments.name == "shovels"
+    contents = shovels.example_files() if is_case else example_files(arguments.name)
+    files = {folder / name: content for name, content in contents.items()}
     write_new(files, "Choose another folder.")
     study = next(path for path in files if path.suffix == ".toml")
-    print(f"Wrote {', '.join(map(str, files))}. Next: pitwise plan {study}")
+    command = f"shovels {folder}" if is_case else f"plan {study}"
+    print(f"Wrote {', '.join(map(str, files))}. Next: pitwise {command}")
     return 0

@@ -20,6 +20,7 @@ from pitwise_services.shovel.reading.settings import (
 )
 
 _MOST_COLUMNS = 2_000_000  # Of the model; beyond this it takes gigabytes, and no plan comes in minutes.
+_BASE_BYTES, _BYTES_PER_COLUMN = 2e8, 1500
 
 
 def read_case(form: Form, rankings: Sequence[Sequence[str]] = ()) -> ShovelCase:
@@ -183,21 +184,29 @@ def _read_maintenance(
     return tuple(stops)
 
 
-def _check_size(form: Form, case: ShovelCase) -> None:
+def memory_bytes(case: ShovelCase) -> int:
+    """About the most that allocating it takes."""
+    return int(_BASE_BYTES + _BYTES_PER_COLUMN * _columns(case))
+
+
+def _slots(case: ShovelCase) -> float:
     cuts = sum(case.period_hours) / case.slot_hours if case.slot_hours else 0
-    slots, sectors = len(case.period_hours) + 2 * len(case.maintenance) + cuts, len(case.distance_km)
+    return len(case.period_hours) + 2 * len(case.maintenance) + cuts
+
+
+def _columns(case: ShovelCase) -> float:
+    slots, sectors, faces = _slots(case), len(case.distance_km), len(case.faces)
     stints = len(case.shovels) * (1 + max(shovel.max_moves for shovel in case.shovels))
     per_face = len(case.shovels) + len(case.plants) + sum(face.is_pile for face in case.faces) + sectors
-    if (
-        stints * sectors * (slots + sectors) + 2 * len(case.faces) * (slots * per_face + len(case.faces))
-        > _MOST_COLUMNS
-    ):
+    return stints * sectors * (slots + sectors) + 2 * faces * (slots * per_face + faces)
+
+
+def _check_size(form: Form, case: ShovelCase) -> None:
+    if _columns(case) > _MOST_COLUMNS:
         raise InputError(
-            f"{form.settings.document.name}: {len(case.shovels)} shovels, "
-            f"{len(case.faces)} faces and {sectors} "
-            f"sectors over about {slots:,.0f} slots are too many to plan\n  Use "
-            "longer slots or periods, fewer "
-            "moves, or merge faces.",
+            f"{form.settings.document.name}: {len(case.shovels)} shovels, {len(case.faces)} faces and "
+            f"{len(case.distance_km)} sectors over about {_slots(case):,.0f} slots are too many to plan\n"
+            "  Use longer slots or periods, fewer moves, or merge faces.",
             "TOO_LARGE",
         )
 

@@ -1,0 +1,215 @@
+"""A shovel case from one period of a long-term plan, by way of the plan's workings.csv."""
+
+import csv
+import io
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from graphlib import TopologicalSorter
+from itertools import combinations, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from pitwise._client.gathering import readable
+from pitwise._errors import InputError
+from pitwise._tables import Table, read_table
+from pitwise._wording import listed
+
+_PERIODS, _SHOVELS, _MOVES = 12, 6, 2
+_UTILISATION_PCT, _SPEED_KM_PER_H = 65, 2
+_SPARE = 1.25  # The placeholder fleet can dig this many times the period's rock.
+_DETOUR = 1.5  # Ramps are this much longer than a straight line.
+_BOX = ("x_min", "x_max", "y_min", "y_max")
+
+
+@dataclass
+class _Face:
+    name: str
+    sector: str
+    bench: float
+    box: tuple[float, ...]  # Of the whole bench in its sector, as _BOX.
+    waste_kt: float = 0.0
+    ore_kt: float = 0.0
+    plant: str = ""
+    grades: dict[str, float] = field(default_factory=dict)
+
+    def touches(self, other: "_Face", margin: float) -> bool:
+        a, b = self.box, other.box
+        return all(a[low] < b[low + 1] + margin and b[low] < a[low + 1] + margin for low in (0, 2))
+
+
+def case_from_plan(folder: Path, period: int) -> dict[str, bytes]:
+    """The files of a case, by name."""
+    path = folder / "workings.csv"
+    if (folder / "summary.json").is_file() and not path.exists():
+        message = f"{folder}: has no workings.csv\n  It comes from `pitwise plan` or `check` on a study."
+        raise InputError(message, "MISSING_FILE", file=path)
+    table = read_table(str(path), readable(path).read_bytes(), as_text=("sector", "destination"))
+    rows = np.flatnonzero(table.integers("period") == period).tolist()
+    if not rows:
+        mined = listed(map(str, np.unique(table.integers("period"))), most=60)
+        raise InputError(
+            f"--period {period}: the plan mines nothing then\n  It mines in periods {mined}.", "BAD_OPTION"
+        )
+    faces, days = _faces(table, rows), float(table.numbers("period_days")[rows[0]])
+    links = _precedences(faces)
+    periods = max(_PERIODS, _longest_wait(faces, links) + 2)
+    ore = [face for face in faces if face.ore_kt]
+    plants = {
+        name: sum(f.ore_kt for f in ore if f.plant == name) for name in dict.fromkeys(f.plant for f in ore)
+    }
+    capacity = {name: max(kt, _stated_capacity(folder, name, period)) for name, kt in plants.items()} or {
+        "plant": 0
+    }
+    grades = [name for name in (ore[0].grades if ore else ()) if all(name in face.grades for face in ore)]
+    rate = (
+        _SPARE
+        * 1000
+        * sum(f.waste_kt + f.ore_kt for f in faces)
+        / (_SHOVELS * 24 * days * _UTILISATION_PCT / 100)
+    )
+    return {
+        "case.toml": _settings(period, faces, list(plants), grades),
+        "periods.csv": _csv(["period", "length_days"], [(t + 1, days / periods) for t in range(periods)]),
+        "plants.csv": _csv(
+            ["plant", "period", "capacity_kt", "minimum_kt"],
+            [(name, t + 1, kt / periods, 0) for name, kt in capacity.items() for t in range(periods)],
+        ),
+        "faces.csv": _csv(
+            ["face", "sector", "level", "kind", "waste_kt", "ore_kt", *(f"grade_{name}" for name in grades)],
+            [
+                (f.name, f.sector, f.bench, "mine", f.waste_kt, f.ore_kt, *map(f.grades.get, grades))
+                for f in faces
+            ],
+        ),
+        "precedences.csv": _csv(["before", "after"], [(a.name, b.name) for a, b in links]),
+        "feeds.csv": _csv(["face", "destination"], [(face.name, face.plant) for face in ore]),
+        "distances.csv": _csv(["sector_a", "sector_b", "distance_km"], _distances(faces)),
+        "shovels.csv": _csv(
+            ["shovel", "throughput_t_per_h", "max_utilization_pct", "speed_km_per_h", "start_sector"],
+            [
+                (f"S{n + 1}", math.ceil(rate), _UTILISATION_PCT, _SPEED_KM_PER_H, None)
+                for n in range(_SHOVELS)
+            ],
+        ),
+    }
+
+
+def _faces(table: Table, rows: list[int]) -> list[_Face]:
+    """Top down. A bench of a sector is one face, and one more for each further plant that it feeds."""
+    sector, plant, material = (table.texts(name) for name in ("sector", "destination", "material"))
+    bench, kt, box = (
+        table.numbers("bench"),
+        table.numbers("tonnes") / 1000,
+        [table.numbers(name) for name in _BOX],
+    )
+    grades = {n.removeprefix("grade_"): table.numbers(n, True) for n in table.names if n.startswith("grade_")}
+    benches: dict[tuple[float, str], list[int]] = defaultdict(list)
+    for row in sorted(rows, key=lambda row: -bench[row]):
+        benches[float(bench[row]), sector[row]].append(row)
+    faces = []
+    for (level, name), own in benches.items():
+        extent = tuple(float(pick(edge[own])) for pick, edge in zip((min, max) * 2, box, strict=True))
+        face = _Face(f"{name}_{level:g}", name, level, extent)
+        face.waste_kt = sum(float(kt[row]) for row in own if material[row] != "ore")
+        faces.append(face)
+        for row in (row for row in own if material[row] == "ore"):
+            if face.plant:
+                faces.append(face := _Face(f"{name}_{level:g}_{plant[row]}", name, level, extent))
+            face.ore_kt, face.plant = float(kt[row]), plant[row]
+            face.grades = {g: float(values[row]) for g, values in grades.items() if not np.isnan(values[row])}
+    return faces
+
+
+def _precedences(faces: list[_Face]) -> list[tuple[_Face, _Face]]:
+    """A sector goes top down, and a face also waits for its neighbours on the bench above."""
+    levels = sorted({face.bench for face in faces})
+    above = dict(pairwise(levels))
+    last: dict[str, _Face] = {}
+    last_on_bench = {(face.bench, face.sector): face for face in faces}
+    links = []
+    for face in faces:
+        if face.sector in last:
+            links.append((last[face.sector], face))
+        last[face.sector] = face
+        for (bench, sector), other in last_on_bench.items():
+            if (
+                bench == above.get(face.bench)
+                and sector != face.sector
+                and face.touches(other, bench - face.bench)
+            ):
+                links.append((other, face))
+    return links
+
+
+def _longest_wait(faces: list[_Face], links: list[tuple[_Face, _Face]]) -> int:
+    """In periods: on the clock, a face opens in the period after one in another sector is emptied."""
+    waits: dict[str, list[tuple[str, int]]] = {face.name: [] for face in faces}
+    for before, after in links:
+        waits[after.name].append((before.name, before.sector != after.sector))
+    opens: dict[str, int] = {}
+    for name in TopologicalSorter(
+        {name: [other for other, _ in own] for name, own in waits.items()}
+    ).static_order():
+        opens[name] = max((opens[other] + lag for other, lag in waits[name]), default=0)
+    return max(opens.values())
+
+
+def _stated_capacity(folder: Path, plant: str, period: int) -> float:
+    """In kt; 0 if the plan had no limit on it."""
+    path = folder / "limits.csv"
+    if not path.is_file():
+        return 0.0
+    table = read_table(str(path), readable(path).read_bytes(), as_text=("name",))
+    stated = zip(table.texts("name"), table.numbers("period", True), table.numbers("max", True), strict=True)
+    return next(
+        (float(t) / 1000 for n, p, t in stated if (n, p) == (f"destinations.{plant}", period) and t > 0), 0.0
+    )
+
+
+def _distances(faces: list[_Face]) -> list[tuple[str, str, float]]:
+    centres = {}
+    for sector in dict.fromkeys(face.sector for face in faces):
+        own = [face for face in faces if face.sector == sector]
+        box = np.average([face.box for face in own], axis=0, weights=[f.waste_kt + f.ore_kt for f in own])
+        centres[sector] = box.reshape(2, 2).mean(axis=1)
+    return [
+        (a, b, round(_DETOUR * math.dist(centres[a], centres[b]) / 1000, 2))
+        for a, b in combinations(centres, 2)
+    ]
+
+
+def _settings(period: int, faces: list[_Face], plants: list[str], grades: list[str]) -> bytes:
+    ore_kt = round(sum(round(face.ore_kt, 6) for face in faces), 6)
+    settings: dict[str, Any] = {
+        "objectives": ["dP", "dW"],
+        "max_moves": _MOVES,
+        "targets": {
+            "P0": ore_kt,
+            "W0": round(sum(round(face.waste_kt, 6) for face in faces), 6),
+            "M0": ore_kt,
+        },
+    }
+    for plant in plants if grades else ():
+        fed = [face for face in faces if face.plant == plant]
+        means = {g: np.average([f.grades[g] for f in fed], weights=[f.ore_kt for f in fed]) for g in grades}
+        targets = {name: {"target": float(f"{mean:.4g}")} for name, mean in means.items()}
+        settings.setdefault("plants", {})[plant] = {"grades": targets}
+    return (
+        f"# Period {period} of a long-term plan. Its faces, "
+        "precedences and targets come from that plan; each grade\n"
+        "# target is the plan's mean feed, and `min` and `max` may be added beside it.\n"
+        "# Placeholders to replace: shovels.csv, max_moves, "
+        "and distances.csv (straight lines with a detour).\n\n" + tomli_w.dumps(settings)
+    ).encode()
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    cells = ([round(cell, 6) if isinstance(cell, float) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows([header, *cells])
+    return text.getvalue().encode()
