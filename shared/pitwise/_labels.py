@@ -13,7 +13,7 @@ from pitwise._model import Labels
 def number_in(text: str) -> float:
     """NaN unless the text is a plain number."""
     plain = re.fullmatch(r"\s*[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?\s*", text)
-    return float(text) if plain else math.nan
+    return float(text.strip()) if plain else math.nan
 
 
 def folded(text: str) -> str:
