@@ -34,6 +34,13 @@ def test_a_rule_binds_exactly_at_its_limit(key, kept, broken, rule, period, amou
     assert (violation.rule, violation.period, violation.amount) == (rule, period, pytest.approx(amount))
 
 
+@pytest.mark.parametrize(("share", "expected"), [(1e-8, set()), (1e-4, {"destinations.mill.max"})])
+def test_only_a_solvers_rounding_is_forgiven(share, expected):
+    schedule = plan((1, 1, MILL, share), (1, 1, WASTE, 1 - share))
+
+    assert rules(audit_plan(*mine(COPPER + "destinations.mill.max = 0"), schedule)) == expected
+
+
 def test_a_slope_violation_names_both_blocks():
     results = audit_plan(*mine(), plan((0, 1, WASTE), (1, 1, MILL), (2, 3, WASTE), (3, 2, MILL)))
 
@@ -43,6 +50,13 @@ def test_a_slope_violation_names_both_blocks():
         "block 2 at (25, 5, 15) is mined in period 3, "
         "but block 3 needs it out of the way and is mined in period 2"
     )
+
+
+def test_one_early_block_does_not_crowd_another_out_of_the_list():
+    results = audit_plan(*mine(VALUES + "slope.angle = 20", box(20, 9, 2)), plan((83, 1), (96, 2)))
+
+    assert len(results.offenders["slope"]) == 42
+    assert "block 96 needs" in results.violations[1].message
 
 
 def test_a_pit_with_an_overhang_fails():

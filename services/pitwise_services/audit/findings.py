@@ -37,12 +37,18 @@ class Findings:
         period: IntArray,
         describe: str | Callable[[int], str],
         amount: FloatArray | IntArray | None = None,
+        cause: IntArray | None = None,
     ) -> None:
-        """A breach for each of `rows`; `describe`, or describe(n) for the nth, completes the sentence."""
+        """A breach for each of `rows`; `describe`, or describe(n) for the nth, completes the sentence.
+
+        Breaches that share a `cause` are listed only once every cause has had its turn.
+        """
         if not len(rows):
             return
         self.offenders[rule] = np.union1d(self.offenders.get(rule, rows), rows)
-        for n in np.argsort(period, kind="stable")[:LISTED_PER_RULE].tolist():
+        repeated = np.ones(len(rows), bool)
+        repeated[np.unique(rows if cause is None else cause, return_index=True)[1]] = False
+        for n in np.lexsort((period, repeated))[:LISTED_PER_RULE].tolist():
             row = int(rows[n])
             x, y, z = (float(axis[row]) for axis in (self.model.x, self.model.y, self.model.z))
             place = (None, None, None) if math.isnan(x) else (x, y, z)

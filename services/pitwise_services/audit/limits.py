@@ -11,7 +11,7 @@ from pitwise._results import RowPrices
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.ledger import Gauge
 
-TOLERANCE = 1e-6  # Relative: what a linear solver's rounding may leave.
+TOLERANCE = 1e-6  # Of each block counted: what a linear solver's rounding may leave in a share.
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Reading:
 def read_gauge(gauge: Gauge, shares: FloatArray) -> Reading:
     total = gauge.amount @ shares
     divisor = np.ones(len(total)) if gauge.per is None else gauge.per @ shares
-    slack = TOLERANCE * np.maximum(abs(gauge.amount) @ abs(shares), 1e-3)
+    slack = TOLERANCE * abs(gauge.amount).sum(axis=1)
 
     def beyond(limit: FloatArray, sign: int) -> FloatArray:
         stated = np.isfinite(limit)

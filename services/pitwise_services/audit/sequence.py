@@ -152,6 +152,7 @@ def check_slopes(source: Source, model: BlockModel, dug: Timeline, order: Order,
             f"but {found.block(below[n])} needs it out of the way and is {found.when(due[n])}"
         ),
         gone - due,
+        cause=below,
     )
 
 
