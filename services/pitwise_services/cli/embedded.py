@@ -88,4 +88,5 @@ def _logging_to_home(settings: Settings) -> Iterator[None]:
 
 
 host = _Host()
-atexit.register(host.close)  # For a client that was never closed.
+# For a client that was never closed. Python waits for pool threads, and so for running jobs, before `atexit`.
+getattr(threading, "_register_atexit", atexit.register)(host.close)

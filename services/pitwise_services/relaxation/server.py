@@ -43,6 +43,7 @@ class Servicer(Worker):
             variables=found.variables,
             variables_kept=found.variables_kept,
             remarks=Remarks(notes=found.notes),
+            impossible=bool((found.earliest > found.latest).any()),
         )
 
     def FindBound(self, request: pb.FindBoundRequest, control: Control) -> pb.FindBoundResponse:

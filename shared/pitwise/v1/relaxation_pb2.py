@@ -27,7 +27,7 @@ from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpitwise/v1/relaxation.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\x85\x01\n\x10\x46ormulateRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\ncandidates\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\x8f\x01\n\x11\x46ormulateResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x14\n\x0cmemory_bytes\x18\x03 \x01(\x03\x12\x15\n\rbound_assumes\x18\x04 \x03(\t\"K\n\x12\x46indWindowsRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06\x62locks\x18\x02 \x01(\x03\"\xb5\x01\n\x13\x46indWindowsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07windows\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x11\n\tvariables\x18\x03 \x01(\x03\x12\x16\n\x0evariables_kept\x18\x04 \x01(\x03\x12$\n\x07remarks\x18\x05 \x01(\x0b\x32\x13.pitwise.v1.Remarks\"l\n\x10\x46indBoundRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\r\n\x05plain\x18\x03 \x01(\x08\"\xe6\x01\n\x11\x46indBoundResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12(\n\nrelaxation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\x05\x62ound\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08lp_bound\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nstopped_by\x18\x05 \x01(\t\x12\x11\n\tvariables\x18\x06 \x01(\x03\x12\x16\n\x0evariables_kept\x18\x07 \x01(\x03\x42\x08\n\x06_boundB\x0b\n\t_lp_bound\"e\n\x15\x45xplainClashesRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07outcome\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"x\n\x16\x45xplainClashesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x0c\n\x04text\x18\x02 \x01(\t\x12(\n\x07\x63lashes\x18\x03 \x03(\x0b\x32\x17.google.protobuf.Struct2\xd8\x02\n\x11RelaxationService\x12J\n\tFormulate\x12\x1c.pitwise.v1.FormulateRequest\x1a\x1d.pitwise.v1.FormulateResponse0\x01\x12P\n\x0b\x46indWindows\x12\x1e.pitwise.v1.FindWindowsRequest\x1a\x1f.pitwise.v1.FindWindowsResponse0\x01\x12J\n\tFindBound\x12\x1c.pitwise.v1.FindBoundRequest\x1a\x1d.pitwise.v1.FindBoundResponse0\x01\x12Y\n\x0e\x45xplainClashes\x12!.pitwise.v1.ExplainClashesRequest\x1a\".pitwise.v1.ExplainClashesResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpitwise/v1/relaxation.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\x85\x01\n\x10\x46ormulateRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\ncandidates\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\x8f\x01\n\x11\x46ormulateResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x14\n\x0cmemory_bytes\x18\x03 \x01(\x03\x12\x15\n\rbound_assumes\x18\x04 \x03(\t\"K\n\x12\x46indWindowsRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06\x62locks\x18\x02 \x01(\x03\"\xc9\x01\n\x13\x46indWindowsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07windows\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x11\n\tvariables\x18\x03 \x01(\x03\x12\x16\n\x0evariables_kept\x18\x04 \x01(\x03\x12$\n\x07remarks\x18\x05 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x12\n\nimpossible\x18\x06 \x01(\x08\"l\n\x10\x46indBoundRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\r\n\x05plain\x18\x03 \x01(\x08\"\xe6\x01\n\x11\x46indBoundResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12(\n\nrelaxation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\x05\x62ound\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08lp_bound\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nstopped_by\x18\x05 \x01(\t\x12\x11\n\tvariables\x18\x06 \x01(\x03\x12\x16\n\x0evariables_kept\x18\x07 \x01(\x03\x42\x08\n\x06_boundB\x0b\n\t_lp_bound\"e\n\x15\x45xplainClashesRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07outcome\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"x\n\x16\x45xplainClashesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x0c\n\x04text\x18\x02 \x01(\t\x12(\n\x07\x63lashes\x18\x03 \x03(\x0b\x32\x17.google.protobuf.Struct2\xd8\x02\n\x11RelaxationService\x12J\n\tFormulate\x12\x1c.pitwise.v1.FormulateRequest\x1a\x1d.pitwise.v1.FormulateResponse0\x01\x12P\n\x0b\x46indWindows\x12\x1e.pitwise.v1.FindWindowsRequest\x1a\x1f.pitwise.v1.FindWindowsResponse0\x01\x12J\n\tFindBound\x12\x1c.pitwise.v1.FindBoundRequest\x1a\x1d.pitwise.v1.FindBoundResponse0\x01\x12Y\n\x0e\x45xplainClashes\x12!.pitwise.v1.ExplainClashesRequest\x1a\".pitwise.v1.ExplainClashesResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,15 +41,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FINDWINDOWSREQUEST']._serialized_start=404
   _globals['_FINDWINDOWSREQUEST']._serialized_end=479
   _globals['_FINDWINDOWSRESPONSE']._serialized_start=482
-  _globals['_FINDWINDOWSRESPONSE']._serialized_end=663
-  _globals['_FINDBOUNDREQUEST']._serialized_start=665
-  _globals['_FINDBOUNDREQUEST']._serialized_end=773
-  _globals['_FINDBOUNDRESPONSE']._serialized_start=776
-  _globals['_FINDBOUNDRESPONSE']._serialized_end=1006
-  _globals['_EXPLAINCLASHESREQUEST']._serialized_start=1008
-  _globals['_EXPLAINCLASHESREQUEST']._serialized_end=1109
-  _globals['_EXPLAINCLASHESRESPONSE']._serialized_start=1111
-  _globals['_EXPLAINCLASHESRESPONSE']._serialized_end=1231
-  _globals['_RELAXATIONSERVICE']._serialized_start=1234
-  _globals['_RELAXATIONSERVICE']._serialized_end=1578
+  _globals['_FINDWINDOWSRESPONSE']._serialized_end=683
+  _globals['_FINDBOUNDREQUEST']._serialized_start=685
+  _globals['_FINDBOUNDREQUEST']._serialized_end=793
+  _globals['_FINDBOUNDRESPONSE']._serialized_start=796
+  _globals['_FINDBOUNDRESPONSE']._serialized_end=1026
+  _globals['_EXPLAINCLASHESREQUEST']._serialized_start=1028
+  _globals['_EXPLAINCLASHESREQUEST']._serialized_end=1129
+  _globals['_EXPLAINCLASHESRESPONSE']._serialized_start=1131
+  _globals['_EXPLAINCLASHESRESPONSE']._serialized_end=1251
+  _globals['_RELAXATIONSERVICE']._serialized_start=1254
+  _globals['_RELAXATIONSERVICE']._serialized_end=1598
 # @@protoc_insertion_point(module_scope)

@@ -118,10 +118,13 @@ class FindWindowsResponse(_message.Message):
     VARIABLES_FIELD_NUMBER: _builtins.int
     VARIABLES_KEPT_FIELD_NUMBER: _builtins.int
     REMARKS_FIELD_NUMBER: _builtins.int
+    IMPOSSIBLE_FIELD_NUMBER: _builtins.int
     variables: _builtins.int
     """Blocks x periods."""
     variables_kept: _builtins.int
     """Those inside the windows."""
+    impossible: _builtins.bool
+    """Some block is due before it can be mined."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -136,10 +139,11 @@ class FindWindowsResponse(_message.Message):
         variables: _builtins.int = ...,
         variables_kept: _builtins.int = ...,
         remarks: _worker_pb2.Remarks | None = ...,
+        impossible: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "remarks", b"remarks", "windows", b"windows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "remarks", b"remarks", "variables", b"variables", "variables_kept", b"variables_kept", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["impossible", b"impossible", "progress", b"progress", "remarks", b"remarks", "variables", b"variables", "variables_kept", b"variables_kept", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -14,5 +14,10 @@ def workflow(run: Run) -> None:
         found.variables,
         found.variables - found.variables_kept,
     )
+    if found.impossible:
+        run.summary.status = run.summary.stopped_by = "infeasible"
+        run.summary.message = (
+            "No plan can meet all of the hard limits. `pitwise bound` names those that clash."
+        )
     request = AuditWindowsRequest(mine=imported.mine, windows=found.windows)
     stages.report(run, imported, run.call("audit", request, AuditWindowsResponse).audit)
