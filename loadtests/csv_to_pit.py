@@ -1,0 +1,94 @@
+"""From a CSV to its ultimate pit: the whole `pitwise pit` command, beside pandas and pymineflow.
+
+    python loadtests/csv_to_pit.py STUDY
+
+The study is one like the porphyries': x, y, z and density in the file, a stated block size, one slope
+angle, one product, plain costs, and recoveries that are columns. Each run is a fresh process with an empty
+store, and the best is shown. Needs the `bench` extra. Exits 1 if the two pits differ in value.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from pitwise._study import load_study
+
+# A script of its own, so that the peer is not charged for importing Pitwise.
+PEER = """
+import json, sys
+import numpy as np, pandas as pd, pymineflow
+s = json.loads(sys.argv[1])
+blocks = pd.read_csv(s["file"])
+worth = blocks[s["grade"]].to_numpy() * s["price"]
+best = np.zeros(len(blocks))
+for recovery, cost in s["plants"]:
+    best = np.maximum(best, worth * blocks[recovery].to_numpy() - cost)
+values = (best - s["mining"]) * blocks["density"].to_numpy() * np.prod(s["size"])
+pit = pymineflow.ultimate_pit(
+    np.rint(values * 100).astype(np.int64), x=blocks.x, y=blocks.y, z=blocks.z,
+    block_size=s["size"], slopes=s["angle"], n_benches=s["benches"],
+)
+blocks.loc[pit.mask, ["x", "y", "z"]].to_csv(s["out"] + "/pit.csv", index_label="block")
+json.dump({"pit_blocks": pit.n_blocks, "pit_value": pit.value / 100}, open(s["out"] + "/summary.json", "w"))
+"""
+
+
+def commands(study_path: Path, out: str) -> dict[str, list[str]]:
+    study = load_study(study_path)
+    (product,) = study.products
+    plants = [destination for destination in study.destinations if destination.processes]
+    settings = {
+        "file": str(study_path.parent / study.blocks.file),
+        "size": study.blocks.size,
+        "angle": study.slope.angle.rule,
+        "benches": study.slope.benches,
+        "grade": product.grade.rule,
+        "price": product.content * (product.price[0] - product.selling_cost[0]),
+        "mining": study.mining.cost.per_block.rule,
+        "plants": [(plant.recovery[product.name].rule, plant.cost.per_block.rule) for plant in plants],
+        "out": out,
+    }
+    return {
+        "pitwise": [sys.executable, "-m", "pitwise_services.cli", "pit", str(study_path), "--out", out],
+        "pandas + pymineflow": [sys.executable, "-c", PEER, json.dumps(settings)],
+    }
+
+
+def timed(command: list[str]) -> tuple[float, float, float]:
+    """Wall seconds, CPU seconds and peak megabytes."""
+    with tempfile.TemporaryDirectory() as home:
+        start = time.perf_counter()
+        quiet = subprocess.DEVNULL
+        process = subprocess.Popen(
+            command, env=os.environ | {"PITWISE_HOME": home}, stdout=quiet, stderr=quiet
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            sys.exit(f"{' '.join(command[:3])[:80]} failed")
+        return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("study", type=Path)
+    parser.add_argument("--runs", type=int, default=3)
+    arguments = parser.parse_args()
+    print(f"{'':20} {'wall s':>7} {'CPU s':>7} {'MB':>6} {'blocks':>9} {'value':>15}")
+    values = []
+    with tempfile.TemporaryDirectory() as out:
+        for name, command in commands(arguments.study, out).items():
+            wall, cpu, peak = min(timed(command) for _ in range(arguments.runs))
+            pit = json.loads(Path(out, "summary.json").read_text())
+            values.append(pit["pit_value"])
+            found = f"{pit['pit_blocks']:9,} {pit['pit_value']:15,.0f}"
+            print(f"{name:20} {wall:7.1f} {cpu:7.1f} {peak:6.0f} {found}")
+    return int(abs(values[0] / values[1] - 1) > 1e-5)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
