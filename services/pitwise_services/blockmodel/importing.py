@@ -7,7 +7,7 @@ import numpy as np
 
 from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._errors import InputError
-from pitwise._labels import as_labels, category_key
+from pitwise._labels import as_labels
 from pitwise._model import BlockModel, Labels
 from pitwise._study import StudySpec, evaluate
 from pitwise._study.geometry import DENSITY, TONNES
@@ -120,18 +120,12 @@ def _ids(table: Table, column: str | None) -> IntArray | Labels:
     if column is None:
         return np.arange(table.rows)
     name = table.require(column)
-    labels = as_labels(table.columns[name])
-    table.refuse(blanks(labels), name, "a block's id", "MISSING_VALUE")
+    ids = table.columns[name]
+    table.refuse(blanks(ids), name, "a block's id", "MISSING_VALUE")
     repeated = np.ones(table.rows, bool)
-    repeated[np.unique(labels.codes, return_index=True)[1]] = False
+    repeated[np.unique(ids.codes if isinstance(ids, Labels) else ids, return_index=True)[1]] = False
     table.refuse(repeated, name, "an id that no earlier row has", "DUPLICATE_BLOCK")
-    # Whole numbers stay numbers, unless that would change how they are written, as for "007".
-    if all(category_key(text) == text.removesuffix(".0") and "e" not in text for text in labels.names):
-        try:
-            return np.array([int(text.removesuffix(".0")) for text in labels.names], np.int64)[labels.codes]
-        except (ValueError, OverflowError):
-            pass
-    return labels
+    return ids if isinstance(ids, Labels) else table.integers(name)
 
 
 def _weigh(

@@ -47,9 +47,11 @@ class Spellings:
     @classmethod
     def of(cls, cells: Any) -> "Spellings":
         trimmed = pc.utf8_trim(pc.fill_null(cells, ""), _SPACES)
-        texts = pc.unique(trimmed)
-        texts = texts.filter(pc.not_equal(texts, ""))
-        codes = pc.fill_null(pc.index_in(trimmed, texts), -1).to_numpy()
+        whole = trimmed.combine_chunks() if isinstance(trimmed, pa.ChunkedArray) else trimmed
+        encoded = whole.dictionary_encode()
+        filled = pc.not_equal(encoded.dictionary, "").to_numpy(zero_copy_only=False)
+        codes = np.where(filled, np.cumsum(filled) - 1, -1).astype(np.int32)[encoded.indices.to_numpy()]
+        texts = encoded.dictionary.filter(filled)
         return cls(codes, texts, {mark: _matches(texts, _pattern(mark)) for mark in ".,"})
 
     @property
@@ -66,6 +68,12 @@ class Spellings:
         """The decimal marks that it proves. A column mostly of text proves nothing."""
         mostly_text = np.append(self.other_text, False)[self.codes].sum() * 2 > (self.codes >= 0).sum()
         return set() if mostly_text else {mark for mark in ".," if self.only(mark).any()}
+
+    def as_written(self) -> Column:
+        """Plain whole numbers lose nothing as numbers, and millions of ids are far lighter so."""
+        if _matches(self.texts, r"^(0|-?[1-9]\d{0,14})(\.0)?$").all():
+            return np.asarray(np.append(self.texts.cast(pa.float64()).to_numpy(), np.nan)[self.codes])
+        return Labels(self.codes, self.texts.to_pylist())
 
     def column(self, mark: str) -> Column:
         fits = self.fits[mark]
@@ -103,7 +111,7 @@ def typed_columns(
     columns: list[Column] = []
     for index, (title, column, own) in enumerate(zip(header, spellings, proven, strict=True)):
         if index in as_text:
-            columns.append(Labels(column.codes, column.texts.to_pylist()))
+            columns.append(column.as_written())
             continue
         marks = {decimal} if decimal else own or in_file
         mark = next(iter(marks)) if len(marks) == 1 else "."
