@@ -124,6 +124,7 @@ def test_sub_blocks_share_a_parent_and_weigh_their_own_volume():
         ("x,xc,y,z\n0,5,5,5\n", "", "either may be x"),
         ("x,y,height\n5,5,5\n", "", "no column for z"),
         ("x,y,z\n", "", "no rows"),
+        ("GSLIB\n1 2 1 1\ndensity\n2.5\n2.7\n", "", "Give blocks.size"),
         ("1\n2\n3\n", "", "blocks.shape"),
         ("1\n2\n3\n", "shape = [2, 1, 2]", "holds 3 values, but a grid of 2 x 1 x 2 has 4"),
         ("1\nNaN\n3\n", "shape = [3, 1, 1]", "Line 2 has no value"),

@@ -11,10 +11,12 @@ from pitwise._study.spec import Blocks
 from pitwise._tables import Table
 from pitwise_services.blockmodel.gridding import Placement, describe_grid
 
+_UNSTATED = Grid((0.0, 0.0, 0.0), (1.0, 1.0, 1.0), (1, 1, 1))
+
 
 def _grid(table: Table, blocks: Blocks) -> Grid:
     """The study's word counts before the file's."""
-    stated = table.grid or Grid((0.0, 0.0, 0.0), (1.0, 1.0, 1.0), (1, 1, 1))
+    stated = table.grid or _UNSTATED
     return Grid(
         blocks.origin or stated.origin,
         blocks.size or stated.size,
@@ -49,6 +51,6 @@ def place_list(table: Table, blocks: Blocks) -> Placement:
     grid = _grid(table, blocks)
     by_zyx = np.arange(grid.cells).reshape(grid.shape[::-1])
     cell = by_zyx.transpose(["zyx".index(axis) for axis in reversed(blocks.order)]).ravel()
-    volume = math.prod(grid.size) if blocks.size or table.grid else None
+    volume = math.prod(grid.size) if blocks.size or grid.size != _UNSTATED.size else None
     notes = (f"{describe_grid(grid)}; listed with {blocks.order[0]} fastest and z upward",)
     return Placement(grid, *grid.centres(cell), cell, volume, sub_blocked=False, notes=notes, warnings=())

@@ -20,7 +20,7 @@ def named_categories(study: StudySpec) -> list[Named]:
 
 
 def absent_categories(study: StudySpec, model: BlockModel) -> list[str]:
-    columns = {folded(name): column for name, column in (*model.columns.items(), *model.labels.items())}
+    columns = {folded(name): column for name, column in (model.columns | model.labels).items()}
     warnings = []
     for key, column, name in named_categories(study):
         if name and folded(column) in columns:
