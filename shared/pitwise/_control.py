@@ -9,6 +9,8 @@ import numpy as np
 
 from pitwise._arrays import IntArray
 
+WORK_PER_SECOND = 300_000_000  # Solvers count their steps; about this many make one unit of `work_limit`.
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -43,6 +45,11 @@ class Control:
         if self.cancel_flag[0]:
             return "cancel"
         return "time_limit" if self.seconds_left == 0 else None
+
+    def spent(self, work: float) -> str | None:
+        """Why to stop after this many counted steps, if at all."""
+        out_of_work = self.work_limit is not None and work >= self.work_limit * WORK_PER_SECOND
+        return self.interrupted_by or ("work_limit" if out_of_work else None)
 
     def share(self, fraction: float) -> "Control":
         """The same control with a fraction of the time and work that are left."""

@@ -1,10 +1,10 @@
 """Small studies written in a test, taken through the real readers."""
 
 import numpy as np
-from pitwise_services.blockmodel.importing import import_blocks
-from pitwise_services.blockmodel.minelib import read_minelib
 
 from pitwise._study import load_study, parse_study
+from pitwise_services.blockmodel.importing import import_blocks
+from pitwise_services.blockmodel.minelib import read_minelib
 from pitwise_services.blockmodel.valuation import value_blocks
 from pitwise_services.precedence.candidates import find_candidates
 from pitwise_services.relaxation.formulation import formulate

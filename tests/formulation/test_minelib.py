@@ -1,9 +1,9 @@
 import pytest
-from pitwise_services.blockmodel.minelib import read_minelib
 
 from formulation.oracle import optimum
 from formulation.studies import minelib
 from pitwise._errors import InputError
+from pitwise_services.blockmodel.minelib import read_minelib
 from pitwise_services.precedence.candidates import minelib_candidates
 from pitwise_services.relaxation.formulation import formulate_minelib
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from pitwise_services.blockmodel.importing import import_blocks
 
 from formulation.studies import grid, minelib, table, valued, valued_file
 from pitwise._study import parse_study
+from pitwise_services.blockmodel.importing import import_blocks
 from pitwise_services.blockmodel.valuation import value_blocks
 from pitwise_services.precedence.pit import minelib_pit, ultimate_pit
 

@@ -4,12 +4,12 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from pitwise._pit import Pit
 
 from pitwise._control import Control
 from pitwise._errors import InputError
 from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel
+from pitwise._pit import Pit
 from pitwise._problem import Problem
 from pitwise._results import Results, RowPrices
 from pitwise._shovel_case import ShovelCase

@@ -1,11 +1,10 @@
 """The precedence service: messages in, messages out."""
 
-from pitwise._pit import Pit
-from pitwise._valuation import Valuation
-
 from pitwise._control import Control
 from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel, MineLibInstance
+from pitwise._pit import Pit
+from pitwise._valuation import Valuation
 from pitwise.v1 import precedence_pb2 as pb
 from pitwise.v1.worker_pb2 import Remarks
 from pitwise_services.precedence.candidates import find_candidates, minelib_candidates

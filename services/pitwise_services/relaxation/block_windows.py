@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from pitwise._windows import time_windows
-from pitwise._windows.resources import resources
 
 from pitwise._arrays import IntArray
 from pitwise._problem import Problem
+from pitwise._windows import time_windows
+from pitwise._windows.resources import resources
 
 
 @dataclass(frozen=True)

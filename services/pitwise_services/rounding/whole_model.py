@@ -1,0 +1,52 @@
+"""A small problem, given whole to the MIP solver."""
+
+import math
+
+import numpy as np
+
+from pitwise._arrays import FloatArray
+from pitwise._bz.elastic import Elastic
+from pitwise._control import Control
+from pitwise._problem import Problem
+from pitwise._solution import Clash
+from pitwise._windows import arc_windows
+from pitwise_services.rounding.exact import ExactModel, Freedom
+from pitwise_services.rounding.finding import Finding
+from pitwise_services.rounding.plan import Plan
+
+
+def variables(problem: Problem) -> int:
+    """How many the whole model has, within the problem's windows."""
+    open_periods = np.minimum(problem.latest + 1, problem.periods) - problem.earliest
+    choices = np.bincount(problem.parcel_unit, np.diff(problem.route_start) - 1, problem.units)
+    return int(open_periods @ (1 + choices))
+
+
+def _model(problem: Problem) -> ExactModel:
+    parcels = len(problem.route_start) - 1
+    usual = np.zeros((parcels, problem.periods), np.int16)
+    return ExactModel(problem, Freedom(problem.earliest, problem.latest, usual, np.ones(parcels, np.bool_)))
+
+
+def solve_whole(
+    problem: Problem, duals: FloatArray, start: Plan | None, nodes: int, control: Control
+) -> Finding:
+    model = _model(problem)
+    answer = model.solve(
+        control, start, mip_max_nodes=nodes, mip_rel_gap=1e-8, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-8
+    )
+    plan = None if answer.x is None else model.plan_of(answer.x, duals)
+    if answer.bound == -math.inf and start is not None:  # A plan in hand outranks the solver's tolerances.
+        return Finding(answer.work)
+    return Finding(answer.work, plan, answer.bound + model.constant)
+
+
+def nearest_misses(problem: Problem, control: Control) -> tuple[Clash, ...]:
+    """Where no plan exists: the rows that the closest whole-unit plan misses."""
+    elastic = Elastic(arc_windows(problem, problem.earliest, problem.latest).applied_to(problem))
+    relaxed = elastic.priced(None)
+    answer = _model(relaxed).solve(control, mip_max_nodes=2_000)
+    if answer.x is None:
+        return ()
+    columns = answer.x[len(answer.x) - len(relaxed.columns.worth) :]
+    return elastic.clashes(columns, np.zeros(len(problem.rows.lower)))

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from formulation.oracle import optimum
+from pitwise._control import Control
+from pitwise_services.relaxation.bound import planning_bound
+from pitwise_services.rounding import proving
+from pitwise_services.rounding import schedule as scheduling
+from solvers.problems import every_plan, random_problem, replayed_npv
+
+
+def plan(problem, **limits):
+    control = Control(**limits)
+    return scheduling.schedule(problem, planning_bound(problem, control), control)
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Keep the whole model from the MIP solver, so that the search and the prover do the work."""
+    monkeypatch.setattr(scheduling, "TINY", 0)
+    monkeypatch.setattr(scheduling, "SHORTEST_SPELL", 2_000_000)
+    monkeypatch.setattr(proving, "WHOLE_MODEL", 0)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_small_model_comes_back_optimal(seed):
+    problem = random_problem(seed, routed=False)
+    _, npvs = every_plan(problem)
+
+    solution = plan(problem)
+
+    if len(npvs) == 0:
+        assert solution.status == "infeasible"
+        assert solution.clashes
+    else:
+        assert solution.status == "optimal"
+        assert solution.npv == pytest.approx(npvs.max(), abs=1e-6)
+        assert replayed_npv(problem, solution) == pytest.approx(solution.npv, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_small_model_routes_its_parcels_at_best(seed):
+    problem = random_problem(seed, width=7)
+    assert plan(problem).npv == pytest.approx(optimum(problem), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_search_meets_any_rows_and_its_bound_holds(seed, as_if_large):
+    problem = random_problem(seed, width=11, depth=4, periods=4, routed=seed % 3 > 0)
+    best = optimum(problem)
+
+    solution = plan(problem, work_limit=0.5)
+
+    if best is None:
+        assert solution.schedule is None
+    else:
+        assert replayed_npv(problem, solution) == pytest.approx(solution.npv, abs=1e-6)
+        assert best - 0.02 * abs(best) <= solution.npv <= best + 1e-5
+        assert solution.bound >= best - 1e-5
+
+
+def test_the_same_seed_and_work_limit_give_the_same_plan_on_any_number_of_cores(as_if_large):
+    problem = random_problem(5, width=41, depth=14, periods=6, general=False)
+
+    first, second = (plan(problem, work_limit=1, seed=7, threads=threads) for threads in (1, 4))
+
+    assert first.stopped_by == "work_limit"
+    assert (first.npv, first.bound) == (second.npv, second.bound)
+    assert np.array_equal(first.schedule.period, second.schedule.period)
+
+
+def test_a_cancel_before_the_start_still_gives_a_plan_and_a_bound():
+    problem = random_problem(5, width=41, depth=14, periods=6, general=False)
+
+    solution = plan(problem, cancel_flag=np.ones(1, np.int64))
+
+    assert (solution.status, solution.stopped_by) == ("feasible", "cancel")
+    assert 0 < replayed_npv(problem, solution) <= optimum(problem, relaxed=True) <= solution.bound
