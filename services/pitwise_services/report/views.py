@@ -14,7 +14,7 @@ from pitwise_services.report.charts import ALERT, class_colours, ramp
 from pitwise_services.report.page import Html, Section, data, paragraph
 
 MOST_COLUMNS = 170  # Along x and along y; a wider pit is sampled.
-MOST_MARKS = 2000  # Per rule.
+MOST_MARKS = 4000  # Per rule.
 _ROCK, _FIRST_CLASS = 1, 2  # Air is 0, as in views.js.
 
 _Window = tuple[range, range, range]  # The cells shown along x, y and z.
@@ -49,13 +49,15 @@ def views_section(results: Results, model: BlockModel) -> Section:
         "titles": _axis_titles(results, model),
         "layers": [_layer(name, layer, ground, model, window) for name, layer in layers.items()],
         "marks": marks,
-        "focus": marks[0]["cell"] if marks else _deepest(first, model, window),
+        "focus": _focus(first, marks, model, window),
         "middle": int(np.median(_in_window(model, first.rows, window)[:, 2])),
         "rock": "#d9d5cd",
         "alert": ALERT,
     }
     step = max(window[0].step, window[1].step)
+    offenders = sum(map(len, results.offenders.values()))
     notes = [
+        f"{len(marks):,} of the {offenders:,} violations are marked. " * (len(marks) < offenders),
         f"One column of blocks in {step} is drawn each way. " * (step > 1),
         f"The model's y axis points to azimuth {grid.rotation:g}°." * bool(grid.rotation),
     ]
@@ -125,11 +127,14 @@ def _in_window(model: BlockModel, rows: IntArray, window: _Window) -> IntArray:
     )
 
 
-def _deepest(layer: Layer, model: BlockModel, window: _Window) -> list[int]:
-    """A cell in the middle of the pit's floor, for the sections to pass through."""
-    cells = _in_window(model, layer.rows, window)
-    floor = cells[cells[:, 2] == cells[:, 2].min()]
-    return list(floor[abs(floor - floor.mean(axis=0)).sum(axis=1).argmin()].tolist())
+def _focus(layer: Layer, marks: list[dict[str, Any]], model: BlockModel, window: _Window) -> list[int]:
+    """For the sections to pass through: the most central violation, or else the middle of the pit's floor."""
+    if marks:
+        cells = np.array([mark["cell"] for mark in marks])
+    else:
+        cells = _in_window(model, layer.rows, window)
+        cells = cells[cells[:, 2] == cells[:, 2].min()]
+    return list(cells[abs(cells - cells.mean(axis=0)).sum(axis=1).argmin()].tolist())
 
 
 def _marks(
