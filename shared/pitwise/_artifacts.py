@@ -1,11 +1,12 @@
 """Immutable data addressed by its SHA-256, in a folder or an S3 bucket."""
 
 import hashlib
+import io
 import mmap
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
@@ -22,6 +23,9 @@ T = TypeVar("T")
 
 _LAYOUT = "v1"  # A later layout gets another prefix, so that versions never misread each other.
 _DIGEST = re.compile(r"[0-9a-f]{64}")
+_DRAFT = "pitwise-draft-"
+_LARGE_BYTES = 2**23
+_MOST_TRUSTED = 1000
 
 
 class Store:
@@ -29,6 +33,7 @@ class Store:
 
     def __init__(self, location: str) -> None:
         self._folder: Path | None = None
+        self._trusted: dict[str, tuple[int, int, int]] = {}
         self._objects: LocalStore | S3Store
         if location.startswith("s3://"):
             # Fail soon: the orchestrator repeats a step whose store was away.
@@ -45,9 +50,7 @@ class Store:
         """Store a dataclass of arrays, tables and plain values."""
         from pitwise._packing import pack
 
-        with self._draft() as draft:
-            pack(value, draft)
-            return self._keep(draft)
+        return self._keep(lambda sink: pack(value, sink))
 
     def load(self, artifact: Artifact, kind: type[T]) -> T:
         value = self.load_any(artifact)
@@ -67,10 +70,7 @@ class Store:
 
     def write(self, chunks: Iterable[bytes]) -> Artifact:
         """Store a file. If `chunks` raises, nothing is kept."""
-        with self._draft() as draft:
-            for chunk in chunks:
-                draft.write(chunk)
-            return self._keep(draft)
+        return self._keep(lambda sink: sink.writelines(chunks))
 
     def read(self, artifact: Artifact) -> bytes:
         with self.open(artifact) as file:
@@ -83,7 +83,7 @@ class Store:
                 file = self._fetch(_key(artifact.sha256))
             except FileNotFoundError:
                 raise _lost(artifact, "is missing") from None
-            if _digest(file) != artifact.sha256:
+            if not self._is_intact(file, artifact.sha256):
                 file.close()
                 self.delete(artifact.sha256)  # So that the step that made it runs again.
                 raise _lost(artifact, "was damaged")
@@ -107,6 +107,13 @@ class Store:
         with _store_errors(), suppress(FileNotFoundError):
             obstore.delete(self._objects, _key(sha256))
 
+    def delete_drafts_before(self, timestamp: float) -> None:
+        """Those that a killed process left in the folder."""
+        for draft in self._folder.glob(f"{_DRAFT}*") if self._folder else ():
+            with suppress(OSError):
+                if draft.stat().st_mtime < timestamp:
+                    draft.unlink()
+
     def _fetch(self, key: str) -> IO[bytes]:
         if self._folder:
             return (self._folder / key).open("rb")
@@ -119,25 +126,68 @@ class Store:
             raise
         return copy
 
-    @contextmanager
-    def _draft(self) -> Iterator[IO[bytes]]:
-        # Beside the store, as the system's temporary folder may be memory.
-        with _store_errors(), tempfile.TemporaryFile(dir=self._folder) as draft:
-            yield draft
-
-    def _keep(self, draft: IO[bytes]) -> Artifact:
-        size = draft.tell()
-        artifact = Artifact(sha256=_digest(draft), size_bytes=size)
-        # Written even if present: that restarts its grace period, and mends a damaged copy.
-        obstore.put(self._objects, _key(artifact.sha256), draft, max_concurrency=2)
+    def _keep(self, fill: Callable[[Any], None]) -> Artifact:
+        """Written even if present: that restarts its grace period, and mends a damaged copy."""
+        with _store_errors():
+            handle, draft = tempfile.mkstemp(dir=self._folder, prefix=_DRAFT)
+            try:
+                with open(handle, "wb") as file:
+                    fill(sink := _Hashing(file))
+                    artifact = Artifact(sha256=sink.digest.hexdigest(), size_bytes=file.tell())
+                if self._folder:
+                    self._move_in(draft, self._folder / _key(artifact.sha256), artifact.sha256)
+                else:
+                    obstore.put(self._objects, _key(artifact.sha256), Path(draft), max_concurrency=2)
+            finally:
+                Path(draft).unlink(missing_ok=True)
         return artifact
 
+    def _move_in(self, draft: str, path: Path, sha256: str) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        os.chmod(draft, path.parent.stat().st_mode & 0o666)  # Services may run as different users.
+        written = os.stat(draft)
+        try:
+            os.replace(draft, path)
+        except PermissionError:
+            os.utime(path)  # Windows will not replace a file that is being read.
+        self._trust(sha256, written)
 
-def _digest(file: Any) -> str:
-    file.seek(0)
-    digest = hashlib.file_digest(file, "sha256").hexdigest()
-    file.seek(0)
-    return digest
+    def _is_intact(self, file: Any, sha256: str) -> bool:
+        found = os.fstat(file.fileno())
+        if self._trusted.get(sha256) != _identity(found):
+            file.seek(0)
+            if hashlib.file_digest(file, "sha256").hexdigest() != sha256:
+                return False
+            self._trust(sha256, found)
+        file.seek(0)
+        return True
+
+    def _trust(self, sha256: str, found: os.stat_result) -> None:
+        """A large file is hashed once, and again only if it changes on disk."""
+        if self._folder and found.st_size >= _LARGE_BYTES:
+            if len(self._trusted) >= _MOST_TRUSTED:
+                self._trusted.clear()
+            self._trusted[sha256] = _identity(found)
+
+
+class _Hashing(io.RawIOBase):
+    def __init__(self, file: IO[bytes]) -> None:
+        self.digest = hashlib.sha256()
+        self._file = file
+
+    def write(self, data: Any) -> int:
+        self.digest.update(data)
+        return self._file.write(data)
+
+    def tell(self) -> int:
+        return self._file.tell()
+
+    def writable(self) -> bool:
+        return True
+
+
+def _identity(found: os.stat_result) -> tuple[int, int, int]:
+    return found.st_ino, found.st_size, found.st_mtime_ns
 
 
 def _key(sha256: str) -> str:

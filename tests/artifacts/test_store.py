@@ -54,22 +54,25 @@ def test_changing_a_loaded_array_leaves_the_store_alone(store):
     assert store.load(artifact, Arcs).needs.tolist() == [1]
 
 
-def test_a_damaged_artifact_is_refused_and_dropped(store, tmp_path):
-    artifact = store.write([b"block", b"s"])
-    next(tmp_path.rglob(artifact.sha256)).write_bytes(b"blacks")
+@pytest.mark.parametrize("padding", [b"", bytes(2**23)], ids=["small", "large"])
+def test_a_damaged_artifact_is_refused_and_dropped(store, tmp_path, padding):
+    artifact = store.write([b"blocks", padding])
+    assert store.read(artifact) == b"blocks" + padding
+    time.sleep(0.02)  # File times are coarse.
+    next(tmp_path.rglob(artifact.sha256)).write_bytes(b"blacks" + padding)
     with pytest.raises(ServiceError, match="was damaged"):
         store.read(artifact)
     assert store.size(artifact.sha256) is None
 
 
-def test_a_cut_write_keeps_nothing(store):
+def test_a_cut_write_keeps_nothing(store, tmp_path):
     def chunks():
         yield b"half"
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         store.write(chunks())
-    assert store.written_before(time.time() + 60) == []
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_reference_is_never_a_path(store):

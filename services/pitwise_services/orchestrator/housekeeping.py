@@ -66,6 +66,7 @@ class Housekeeping:
         old = time.time() - self._settings.artifact_grace_seconds
         database.execute("DELETE FROM pitwise_steps WHERE created < :old", old=old)
         database.execute("DELETE FROM pitwise_replicas WHERE embedded = 1 AND seen < :old", old=old)
+        store.delete_drafts_before(old)
         held = {row.sha256 for row in database.rows("SELECT DISTINCT sha256 FROM pitwise_holds")}
         for sha256 in set(store.written_before(old)) - held:
             if self._stopping.is_set():

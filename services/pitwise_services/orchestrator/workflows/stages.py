@@ -24,7 +24,7 @@ class Imported:
     @property
     def reporting_seconds(self) -> float:
         """About how long the audit and the report take, their libraries' imports included."""
-        return 1.0 + 4e-6 * self.blocks
+        return 0.8 + 2.5e-6 * self.blocks
 
 
 @dataclass(frozen=True)
