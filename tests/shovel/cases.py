@@ -1,9 +1,13 @@
 """Small cases as the files that a planner would write."""
 
+import csv
+
 import numpy as np
 import tomli_w
+from google.protobuf import json_format
 
 from pitwise._control import Control
+from pitwise.v1.shovel_case_pb2 import ShovelCase
 from pitwise_services.audit.shovel_replay import replay
 from pitwise_services.shovel.allocate import allocate
 from pitwise_services.shovel.reading import from_files, read_case
@@ -38,6 +42,17 @@ def files(tables=None, **settings):
 
 def case(tables=None, **settings):
     return read_case(from_files("case.toml", files(tables, **settings)))
+
+
+def message():
+    """The worked example as a ShovelCase message."""
+    stated = {"rankings": [{"objectives": ["dP", "dW"]}], "grades": SETTINGS["grades"]}
+    stated["targets"] = {name.lower(): kt for name, kt in SETTINGS["targets"].items()}
+    stated |= {name: list(csv.DictReader(text.splitlines())) for name, text in TABLES.items()}
+    for face in stated["faces"]:
+        grade = face.pop("grade_fe")
+        face["grades"] = {"fe": grade} if grade else {}
+    return json_format.ParseDict(stated, ShovelCase())
 
 
 def folder_files(folder):

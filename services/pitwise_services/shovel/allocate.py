@@ -60,7 +60,7 @@ class _Planner:
         outcome = solver.solve(level, solver.first_plan, self._budget.share(0.95), "plant shortfall", gap=0.3)
         if outcome.bound > 1e-4:
             raise self._unreachable_minimum(outcome)
-        return outcome.plan if outcome.value < 1e-6 else None
+        return outcome.plan if outcome.value < 5e-5 else None
 
     def _unreachable_minimum(self, outcome: Outcome) -> InputError:
         missed = outcome.plan.point[self._solver.model.flows.missed]
@@ -82,7 +82,7 @@ class _Planner:
         ranked = [self._objectives.index(name) for name in ranking.objectives]
         caps = np.full(len(self._objectives), np.inf)
         if self._site.minimum.any():
-            caps[SHORTFALL] = 0
+            caps[SHORTFALL] = plan.values[SHORTFALL]
         solving, outcomes = budget.share(0.96), []
         for place, objective in enumerate(ranked):
             key = objective, caps.tobytes()
@@ -95,6 +95,7 @@ class _Planner:
             outcome = self._solved[key]
             outcomes.append(outcome)
             plan = outcome.plan
+            caps = np.maximum(caps, plan.values)  # A plan may pass a cap by the solver's rounding.
             caps[objective] = outcome.value * (1 + ranking.tolerances[place]) + ranking.slack[place]
         caps[ranked[-1]] = outcomes[-1].value
         plan = tidy(self._solver.model, plan, ranked, caps, budget)

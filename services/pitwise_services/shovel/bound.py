@@ -15,9 +15,14 @@ from pitwise_services.shovel.site import Site
 
 
 class MergedFleet:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, most_slots: int | None = None) -> None:
+        """With more slots than `most_slots`, it plans on fewer and longer ones."""
+        self._slots = len(site.slot_period)
+        self._last_slots = np.arange(self._slots)
+        if most_slots and self._slots > most_slots:
+            site, self._last_slots = _coarsened(site, most_slots)
         programme = self._programme = Programme()
-        self.flows = add_flows(programme, site)
+        self._flows = add_flows(programme, site)
         hours = np.diff(site.slot_edges)
         mass = site.rate_at.max(axis=1) * (site.available / hours).max(axis=1)
         stints, sectors, slots = site.moves.max() + 1, site.travel.shape[1], len(hours)
@@ -39,8 +44,8 @@ class MergedFleet:
         # A sector has the use of the mass that was there in the slot; mass that moves shares its hours.
         works = programme.columns(shape)
         programme.rows(shape, (1, works), (-1, stays), (-1, leaves), upper=0)
-        dug = np.full((sectors, slots, *self.flows.sent.shape[::2]), ABSENT)
-        dug[site.sector, :, np.arange(len(site.sector))] = self.flows.sent
+        dug = np.full((sectors, slots, *self._flows.sent.shape[::2]), ABSENT)
+        dug[site.sector, :, np.arange(len(site.sector))] = self._flows.sent
         programme.rows((sectors, slots), (1, dug), (-hours[:, None], works.transpose(1, 2, 0)), upper=0)
         programme.rows((slots,), (1, dug.swapaxes(0, 1)), upper=fleet_capacity(site))
         programme.rows((slots,), (1, works.transpose(2, 0, 1)), upper=mass.sum())
@@ -49,10 +54,34 @@ class MergedFleet:
 
     def solve(self, level: Level, budget: Budget, enough: float = np.inf, relaxed: bool = False) -> Answer:
         upper = self._programme.upper.copy()
-        upper[self.flows.objectives] = level.caps + NOISE / 10
+        upper[self._flows.objectives] = level.caps + NOISE / 10
         cost = np.zeros(len(upper))
-        cost[self.flows.objectives[level.objective]] = 1
+        cost[self._flows.objectives[level.objective]] = 1
         return self._programme.minimise(cost, np.zeros(len(upper)), upper, budget, None, enough, relaxed)
+
+    def sent(self, point: FloatArray) -> FloatArray:
+        """[source, slot, destination] kt. What a long slot sends stands in the last slot that it covers."""
+        own = point[self._flows.sent]
+        sent = np.zeros((own.shape[0], self._slots, own.shape[2]))
+        sent[:, self._last_slots] = own
+        return sent
+
+
+def _coarsened(site: Site, count: int) -> tuple[Site, IntArray]:
+    """Runs of periods made one slot each, with no lags: any plan, summed over each run, is still a plan."""
+    first_periods = np.unique(np.linspace(0, len(site.span), count, endpoint=False).astype(int))
+    first_slots = np.searchsorted(site.slot_period, first_periods)
+    ends = np.append(first_slots[1:], len(site.slot_period))
+    return site._replace(
+        slot_edges=site.slot_edges[[0, *ends]],
+        slot_period=np.arange(len(ends)),
+        available=np.add.reduceat(site.available, first_slots, axis=1),
+        arcs=site.arcs * [1, 1, 0],
+        pile_lag=0,
+        capacity=np.add.reduceat(site.capacity, first_periods, axis=1),
+        minimum=np.add.reduceat(site.minimum, first_periods, axis=1),
+        span=np.add.reduceat(site.span, first_periods),
+    ), ends - 1
 
 
 def _add_whole_shovels(programme: Programme, held: IntArray, mass: FloatArray) -> None:

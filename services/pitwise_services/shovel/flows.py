@@ -99,13 +99,13 @@ def _add_plants(programme: Programme, site: Site, flows: Flows) -> None:
         feed = np.full((*shape, slots.max(), len(site.tonnes)), ABSENT)
         feed[site.slot_period, within] = flows.sent[:, :, plant].T
         programme.rows(shape, (1, feed), (1, flows.missed[plant]), lower=site.minimum[plant], upper=capacity)
-        programme.rows(shape, (1, feed), (1, flows.objectives[UNUSED]), lower=capacity)
+        programme.rows(shape, (1, feed), (site.span, flows.objectives[UNUSED]), lower=capacity)
         _add_blend(programme, site, plant, feed)
         for grade in np.flatnonzero(~np.isnan(site.target[plant])):
             metal = (site.grade[:, grade] - site.target[plant, grade]) / 100
             for sign in (1, -1):
                 programme.rows(
-                    shape, (sign * metal, feed), (1, flows.objectives[FIRST_GRADE + grade]), lower=0
+                    shape, (sign * metal, feed), (site.span, flows.objectives[FIRST_GRADE + grade]), lower=0
                 )
     programme.rows((), (1, flows.objectives[SHORTFALL]), (-1, flows.missed), lower=0)
 

@@ -14,8 +14,12 @@ from pitwise_services.shovel.search import Search
 from pitwise_services.shovel.site import Site
 
 _PROVEN = 1e-4  # The gap that HiGHS's tolerance on binaries can leave open.
-_EASY_CHOICES = 120  # With no more integer columns than this, or no moves, the whole model is quick.
-_HOPELESS_CHOICES = 1000  # With more, it is tried only when a proof is asked for.
+
+# HiGHS cannot be stopped within its first LP but by the clock, so it is given only small integer programmes.
+_MERGED_SIZE = 500  # Sources times slots.
+_WHOLE_CHOICES = 1000  # Integer columns. With more, the whole model is tried only when a proof is asked for.
+_EASY_CHOICES = 120  # With no more than this, or no moves, it is the quickest way.
+_PROMISING_CHOICES = 250  # With no more than this, it is worth a last try.
 
 
 @dataclass
@@ -48,6 +52,7 @@ class LevelSolver:
     def __init__(self, site: Site, budget: Budget) -> None:
         self.model = Model(site)
         self._merged = MergedFleet(site)
+        self._coarse = MergedFleet(site, most_slots=max(2, _MERGED_SIZE // len(site.tonnes)))
         self._rng = np.random.default_rng(budget.control.seed % 2**63)
         self._search = Search(self.model, self._rng)
         self._report = budget.control.report
@@ -63,19 +68,19 @@ class LevelSolver:
         start = self.model.complete(start.point, level, budget.unlimited()) or start
         outcome = Outcome(level, stage, gap, start)
         choices = self.model.programme.is_integer.sum()
-        is_easy = choices <= _EASY_CHOICES or not self.model.site.moves.any()
-        wants_proof = budget.control.gap == 0
-        ends_whole = choices <= _HOPELESS_CHOICES or wants_proof
-        guesses = budget.share(0.8 if ends_whole else 1).at_most(4 * self.usual_work)
+        is_easy = choices <= (_EASY_CHOICES if self.model.site.moves.any() else _WHOLE_CHOICES)
+        wants_proof = budget.control.gap == 0 and budget.control.work_limit is None
+        ends_whole = is_easy or choices <= _PROMISING_CHOICES or wants_proof
+        guesses = budget.share(0.7 if ends_whole else 1).at_most(4 * self.usual_work)
         self._search.begin(level, guesses)
         for step, share in (
             (self._relax_fully, 0.1),
             (self._anneal, 0.005 if is_easy else 0.04),
             (self._solve_whole, 0.7 if is_easy else 0),
             (self._relax, 0.3),
-            (self._anneal, 0.6),
-            (self._polish, 0.5),
-            (self._anneal, 0.5),
+            (self._anneal, 0.55),
+            (self._polish, 0.3),
+            (self._anneal, 0.7),
             (self._polish, 1),
         ):
             if share and not outcome.is_close_enough and not guesses.is_spent:
@@ -88,11 +93,12 @@ class LevelSolver:
         self._relax(outcome, budget, relaxed=True)
 
     def _relax(self, outcome: Outcome, budget: Budget, relaxed: bool = False) -> None:
-        answer = self._merged.solve(outcome.level, budget, outcome.enough, relaxed)
+        merged = self._merged if relaxed else self._coarse
+        answer = merged.solve(outcome.level, budget, outcome.enough, relaxed)
         self._offer(outcome, None, answer.bound)
         for point in (*answer.stepping_stones, answer.point):
             if point is not None:
-                self._search.follow(point[self._merged.flows.sent])
+                self._search.follow(merged.sent(point))
 
     def _anneal(self, outcome: Outcome, budget: Budget) -> None:
         for plan in self._search.plans(budget):

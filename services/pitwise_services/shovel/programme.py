@@ -80,7 +80,7 @@ class Programme:
         highs.setOptionValue("time_limit", budget.seconds)
         highs.setOptionValue("random_seed", budget.control.seed % 2**31)
         budget.charge(_WORK_PER_ENTRY * self._matrix.nnz)
-        per_iteration = _WORK_PER_ITERATION + _WORK_PER_ITERATION_AND_COLUMN * np.count_nonzero(lower < upper)
+        per_iteration = _WORK_PER_ITERATION * math.sqrt(1 + np.count_nonzero(lower < upper))
         if not is_integer.any():
             return _solve_linear(highs, budget, per_iteration)
         if start is not None:
@@ -107,9 +107,8 @@ _SOUND_ENDINGS = (_STATUS.kOptimal, _STATUS.kInterrupt, _STATUS.kTimeLimit)
 
 # Fitted so that a unit of work takes about a second.
 _WORK_PER_ENTRY = 6e-7
-_ITERATIONS_PER_CALL = 30
-_WORK_PER_ITERATION = 5e-5
-_WORK_PER_ITERATION_AND_COLUMN = 5e-8
+_ITERATIONS_PER_CALL = 40
+_WORK_PER_ITERATION = 3e-6  # Times the root of the number of free columns.
 
 
 def _solve_linear(highs: Any, budget: Budget, per_iteration: float) -> Answer:

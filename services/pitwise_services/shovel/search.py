@@ -89,14 +89,18 @@ class Search:
     def _attempt(self, budget: Budget, scoring: Budget) -> Allocation | None:
         site, rng, run = self._site, self._rng, self._run
         work = max(0.0, min(_LONGEST_ANNEAL, budget.work, budget.seconds / 2))
-        steps = int(min(_STEPS_PER_STINT * (site.moves + 1).sum(), work / self._work_per_step))
-        if self._elites and rng.random() < 0.6:
+        stints = int((site.moves + 1).sum())
+        steps = int(min(_STEPS_PER_STINT * stints, work / self._work_per_step))
+        if self._elites and rng.random() < (0.6 if stints <= 20 else 0.8):
             parent = self._elites[self._early(len(self._elites))]
             recipe = recipe_from(site, parent.genes)
-            heat, strictness, pull = self._spread(3e-4, 0.03), self._spread(0.5, 20), self._spread(0.1, 10)
+            heat, strictness, pull = self._spread(3e-4, 0.03), self._spread(0.5, 20), self._spread(0.03, 10)
         else:
             recipe = self._random_recipe()
             heat, strictness, pull = self._spread(0.02, 0.3), self._spread(0.2, 2), self._spread(4, 30)
+        # The more stints there are, the less of the score hangs on each.
+        fineness = min(1.0, 12 / stints) ** 1.5
+        heat *= fineness
         run.due[:] = self._pick_guide()
         # Plant feed, waste and travel break ties, so that no shovel idles or roams for want of a reason.
         weights = np.zeros(len(self._scales))
@@ -104,7 +108,7 @@ class Search:
         weights[self._level.objective] = 1
         cooling = Cooling(
             steps=steps,
-            temperature=(heat, min(heat / 10, self._spread(1e-4, 1e-3))),
+            temperature=(heat, min(heat / 10, fineness * self._spread(1e-4, 1e-3))),
             strictness=(strictness, 100.0),
             guidance=(pull, pull * self._spread(0.003, 0.2)),
             weights=weights / self._scales,

@@ -41,6 +41,7 @@ class Site(NamedTuple):
     pile_capacity: FloatArray  # [pile]
     capacity: FloatArray  # [plant, period]
     minimum: FloatArray  # [plant, period]
+    span: IntArray  # [period] how many of the case's periods it stands for.
     lowest: FloatArray  # [plant or pile, grade] -inf if free.
     highest: FloatArray  # [plant or pile, grade] inf if free.
     target: FloatArray  # [plant, grade] nan if there is none.
@@ -127,6 +128,7 @@ def lay_out(case: ShovelCase) -> tuple[Site, Names]:
         pile_capacity=np.array([np.inf if p.capacity_kt is None else float(p.capacity_kt) for p in piles]),
         capacity=np.array([plant.capacity_kt for plant in case.plants], dtype=float),
         minimum=np.array([plant.minimum_kt for plant in case.plants], dtype=float),
+        span=np.ones(len(case.period_hours), np.int64),
         lowest=np.vstack([by_plant("min", -np.inf), grade[pile_source] - band]),
         highest=np.vstack([by_plant("max", np.inf), grade[pile_source] + band]),
         target=by_plant("target", np.nan),
