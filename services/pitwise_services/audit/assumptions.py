@@ -126,7 +126,7 @@ def _of_rules(study: StudySpec) -> _Lines:
 
 def _destination(destination: Destination) -> str:
     return _clauses(
-        destination.value and f"value {_rule(destination.value.rule)} a block",
+        destination.value and f"each block is worth {_rule(destination.value.rule)}",
         _cost(destination.cost),
         *(f"{name} recovery {_rule(recovery.rule)}" for name, recovery in destination.recovery.items()),
         destination.where and f"only where {_rule(destination.where.rule)}",

@@ -101,7 +101,7 @@ def limits_table(readings: list[Reading], prices: RowPrices | None) -> pa.Table:
             # The solver's row for a ratio is a sum, which moves by the divisor for each unit of the ratio.
             price = dual * reading.divisor[n] + 0.0 if priced else np.nan
             figures = (reading.value[n], gauge.lower[n], gauge.upper[n], price)
-            known = [float(figure) if np.isfinite(figure) else None for figure in figures]
+            known = [float(f"{figure:.12g}") if np.isfinite(figure) else None for figure in figures]
             rows.append((gauge.name, period + 1 if period >= 0 else None, *known))
     schema = pa.schema(
         {"name": pa.string(), "period": pa.int32()}

@@ -8,7 +8,7 @@ from pitwise._results import Results
 from pitwise_services.report.decision import decision_section, violations_section
 from pitwise_services.report.inventory_section import inventory_section
 from pitwise_services.report.job_facts import JobFacts
-from pitwise_services.report.page import Section, facts, page
+from pitwise_services.report.page import Section, facts, folded, join, page, paragraph
 from pitwise_services.report.pushback_sections import phases_section, pit_by_pit_section
 from pitwise_services.report.schedule_sections import schedule_sections
 from pitwise_services.report.views import views_section
@@ -40,4 +40,6 @@ def mine_report(results: Results, model: BlockModel, job: JobFacts, given: Resul
 
 
 def assumptions_section(assumptions: Iterable[tuple[str, str]], job: JobFacts) -> Section:
-    return Section("Assumptions", [facts([*assumptions, *job.provenance])])
+    notes = [paragraph(note, "note") for note in job.summary.get("notes", ())]
+    how_read = folded("How the input was read", join(notes)) if notes else ""
+    return Section("Assumptions", [facts([*assumptions, *job.provenance]), how_read])
