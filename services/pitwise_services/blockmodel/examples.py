@@ -78,7 +78,7 @@ def _copper_gold() -> dict[str, bytes]:
         "AU": np.where(rock > 0, au.round(3), -99),
         "AS": arsenic.round(),
     }
-    lease = np.array([(40, 40), (920, 40), (920, 560), (560, 920), (40, 920)]) + np.array([_EAST, _NORTH])
+    lease = np.array([(40, 40), (920, 40), (920, 380), (380, 920), (40, 920)]) + np.array([_EAST, _NORTH])
     return {
         "blocks.csv": _csv({name: values[depth > 0] for name, values in columns.items()}),
         "lease.csv": _csv({"x": lease[:, 0], "y": lease[:, 1]}),
