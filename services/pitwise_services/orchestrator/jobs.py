@@ -18,9 +18,9 @@ from pitwise.v1.types_pb2 import Artifact
 from pitwise_services.orchestrator.database import Database
 
 _OPEN = "state IN ('QUEUED', 'RUNNING')"
-# A job of an embedded host is interrupted while that host is silent. Nothing is written: it may wake up.
+# The job of another embedded host is interrupted while that is silent. Nothing is written: it may wake up.
 _SELECT = f"""SELECT j.*,
-    CASE WHEN {_OPEN} AND embedded_in IS NOT NULL AND coalesce(r.seen, 0) < :silent_since
+    CASE WHEN {_OPEN} AND embedded_in <> :me AND coalesce(r.seen, 0) < :silent_since
     THEN 'INTERRUPTED' ELSE state END AS shown
     FROM pitwise_jobs j LEFT JOIN pitwise_replicas r ON r.id = j.embedded_in"""
 
@@ -192,9 +192,8 @@ class Jobs:
         return bool(changed)
 
     def _select(self, clause: str, **values: Any) -> list[Any]:
-        return self._database.rows(
-            f"{_SELECT} {clause}", silent_since=time.time() - self._lease_seconds, **values
-        )
+        values |= {"me": self._embedded_in or "", "silent_since": time.time() - self._lease_seconds}
+        return self._database.rows(f"{_SELECT} {clause}", **values)
 
     def _row(self, job_id: str) -> Any:
         for row in self._select("WHERE j.id = :id", id=job_id) if job_id.isprintable() else ():

@@ -59,6 +59,8 @@ def _study_files(files: Files, folder: Path) -> Files:
     from pitwise._study import parse_study
 
     def read_base(name: str) -> bytes:
+        if name == main:
+            raise InputError(f"{main}: a study cannot extend one of its own name", "BAD_VALUE", file=main)
         files[name] = base = _study_text(readable(folder / name, main))
         return base
 

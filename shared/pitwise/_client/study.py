@@ -45,7 +45,7 @@ class Study:
                 )
             settings["blocks"]["file"] = _FRAME_NAME
             frame = {_FRAME_NAME: frame_to_parquet(self.blocks)}
-        return {f"{self.name}.toml": tomli_w.dumps(settings).encode(), **frame}
+        return {self.name: tomli_w.dumps(settings).encode(), **frame}
 
 
 def _as_toml(value: Any, key: str) -> Any:

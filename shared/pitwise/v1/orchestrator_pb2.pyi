@@ -370,7 +370,7 @@ class Failure(_message.Message):
     code: _builtins.str
     """A gRPC status name: INVALID_ARGUMENT for bad input."""
     reason: _builtins.str
-    """Stable, such as NEGATIVE_TONNAGE."""
+    """Stable, such as OUT_OF_RANGE."""
     message: _builtins.str
     @_builtins.property
     def facts(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
