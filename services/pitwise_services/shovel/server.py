@@ -1,6 +1,7 @@
 """The shovel service: messages in, messages out."""
 
 from pitwise._control import Control
+from pitwise._errors import InputError
 from pitwise._hosting.steps import Worker
 from pitwise._shovel_case import ShovelCase
 from pitwise.v1 import shovel_pb2 as pb
@@ -17,6 +18,8 @@ class Servicer(Worker):
             form = from_message(request.case)
         else:
             files = {file.name: self.store.read(file.artifact) for file in request.inputs.files}
+            if request.inputs.main not in files:
+                raise InputError("the request holds neither a case nor its main file", "MISSING_FILE")
             form = from_files(request.inputs.main, files)
         case = read_case(form, [ranking.objectives for ranking in request.rankings])
         return pb.ReadCaseResponse(
