@@ -33,7 +33,7 @@ class Cones:
         if len(self.cones) > 1:
             covered[self.above(seeds)[0]] = True
         else:
-            _spread(covered.reshape(self.shape[::-1]), self.patterns[0])
+            spread(covered.reshape(self.shape[::-1]), self.patterns[0])
         return covered
 
     def beneath(self, seeds: BoolArray) -> BoolArray:
@@ -43,7 +43,7 @@ class Cones:
             cells, arcs = self.above(self.zone >= 0)
             under[cells] = reached(arcs.reversed(), seeds[cells])
         else:
-            _spread(under.reshape(self.shape[::-1])[::-1, ::-1, ::-1], self.patterns[0])
+            spread(under.reshape(self.shape[::-1])[::-1, ::-1, ::-1], self.patterns[0])
         return under
 
     def above(self, seeds: BoolArray) -> tuple[IntArray, Arcs]:
@@ -73,7 +73,7 @@ class Cones:
         return cells, Arcs(start, unit_of_cell[needed], np.zeros(len(needed), np.int8))
 
 
-def _spread(marked: BoolArray, pattern: IntArray) -> None:
+def spread(marked: BoolArray, pattern: IntArray) -> None:
     """Mark, bench by bench from the bottom, all that the marked cells of a [z, y, x] grid need."""
     for z in range(len(marked)):
         if marked[z].any():
