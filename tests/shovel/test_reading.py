@@ -75,6 +75,18 @@ def test_tables_as_a_european_spreadsheet_saves_them():
     assert case(tables) == case()
 
 
+def test_a_no_break_space_in_a_name_is_a_space():
+    tables = changed("shovels", "A,", "Rope\u00a01,") | {
+        "throughput": "shovel,face,throughput_t_per_h\nRope 1,N,5"
+    }
+
+    assert case(tables).shovels[0].throughput_at == {"N": 5}
+
+
+def test_a_table_with_no_rows_is_pointed_out():
+    assert case({"precedences": "before,after"}).warnings == ("precedences.csv: has no rows",)
+
+
 def test_optional_tables():
     tables = {
         "plants": "plant,period,capacity_kt,minimum_kt\nmill,3,9,1\nmill,2,8,\nleach,1,5,0",
@@ -139,6 +151,7 @@ def test_rankings_that_are_asked_for_replace_those_of_the_case():
         (changed("shovels", "start_sector", "start_sectr"), {}, 'Did you mean "start_sector"'),
         (changed("shovels", ",50,", ",0.5,"), {}, "expected a percentage"),
         (changed("shovels", "2,2,100", "2,9,100"), {}, 'line 3, column "start_sector": "9" is unknown'),
+        ({"precedences": ""}, {}, "precedences.csv: the file is empty"),
         ({"shovels": None}, {}, "shovels.csv: is missing"),
         (
             {"maintenance": "shovel,period,start_h,end_h\nC,1,0,2"},

@@ -48,7 +48,9 @@ def workings_table(
         low, high = _extremes(position, row, len(present))
         columns |= {f"{axis}_min": (low - size / 2).round(3), f"{axis}_max": (high + size / 2).round(3)}
     for name, contained in ledger.grades.items():
-        columns[f"grade_{name}"] = ratio(total(contained * plan.fraction), feed * is_ore)
+        columns["grade_" + name.removesuffix("_grade")] = ratio(
+            total(contained * plan.fraction), feed * is_ore
+        )
     return pa.table(columns).filter(pa.array(total(tonnes) > 0))
 
 

@@ -72,7 +72,7 @@ def case_from_plan(folder: Path, period: int) -> dict[str, bytes]:
         * sum(f.waste_kt + f.ore_kt for f in faces)
         / (_SHOVELS * 24 * days * _UTILISATION_PCT / 100)
     )
-    return {
+    files = {
         "case.toml": _settings(period, faces, list(plants), grades),
         "periods.csv": _csv(["period", "length_days"], [(t + 1, days / periods) for t in range(periods)]),
         "plants.csv": _csv(
@@ -97,6 +97,7 @@ def case_from_plan(folder: Path, period: int) -> dict[str, bytes]:
             ],
         ),
     }
+    return {name: content for name, content in files.items() if content.count(b"\n") > 1}  # No bare headers.
 
 
 def _faces(table: Table, rows: list[int]) -> list[_Face]:

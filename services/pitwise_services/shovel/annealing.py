@@ -10,7 +10,7 @@ from pitwise_services.shovel.simulation import Recipe, Run, simulate
 from pitwise_services.shovel.site import Site
 
 # The kinds of change.
-RESECTOR, RETIME, NUDGE, TRADE, SWAP, FOLLOW, STAY, REORDER, RESTOCK, THROTTLE, NARROW = range(11)
+RESECTOR, RETIME, NUDGE, TRADE, SWAP, FOLLOW, STAY, SPLICE, REORDER, RESTOCK, THROTTLE, NARROW = range(12)
 
 
 class Cooling(NamedTuple):
@@ -41,6 +41,27 @@ def _below(cooling: Cooling, count: int) -> int:
 
 
 @inline
+def _splice(site: Site, recipe: Recipe, cooling: Cooling, p: int, move: int) -> None:
+    """Put a new stint into shovel p's route, which loses its last; or take one out."""
+    sector, departure, last, slots = (
+        recipe.sector[p],
+        recipe.departure[p],
+        site.moves[p],
+        len(site.slot_period),
+    )
+    if _uniform(cooling) < 0.5:
+        for stint in range(last, move, -1):
+            sector[stint], departure[stint] = sector[stint - 1], departure[stint - 1]
+        since = departure[move - 1] if move > 1 else 0.0
+        sector[move] = site.sector[_below(cooling, len(site.sector))]
+        departure[move] = since + _uniform(cooling) * (departure[move] - since)
+    else:
+        for stint in range(move, last):
+            sector[stint], departure[stint] = sector[stint + 1], departure[stint + 1]
+        departure[last] = slots
+
+
+@inline
 def _change(site: Site, recipe: Recipe, cooling: Cooling) -> None:
     (shovels, slots), sector, departure = site.available.shape, recipe.sector, recipe.departure
     kind = cooling.changes[_below(cooling, len(cooling.changes))]
@@ -68,6 +89,8 @@ def _change(site: Site, recipe: Recipe, cooling: Cooling) -> None:
     elif kind == STAY:
         sector[p, move] = sector[p, max(move - 1, 0)] if draw < 0.5 else site.sector[f]
         departure[p, move] = _uniform(cooling) * slots
+    elif kind == SPLICE and move:
+        _splice(site, recipe, cooling, p, move)
     elif kind == REORDER:
         recipe.priority[f] = 3 * draw
     elif kind == RESTOCK:

@@ -76,7 +76,7 @@ def _coarsened(site: Site, count: int) -> tuple[Site, IntArray]:
         slot_edges=site.slot_edges[[0, *ends]],
         slot_period=np.arange(len(ends)),
         available=np.add.reduceat(site.available, first_slots, axis=1),
-        arcs=site.arcs * [1, 1, 0],
+        arcs=site.arcs * np.array([1, 1, 0]),
         pile_lag=0,
         capacity=np.add.reduceat(site.capacity, first_periods, axis=1),
         minimum=np.add.reduceat(site.minimum, first_periods, axis=1),

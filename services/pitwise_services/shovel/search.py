@@ -53,9 +53,7 @@ class Search:
         self._elites: list[_Elite] = []
         self._guides: list[IntArray] = []
         self._level = Level(WASTE, np.full(len(self._scales), np.inf))
-        site = model.site
-        breadth = len(site.moves) + site.travel.shape[1] * (1 + site.grade.shape[1]) + 2 * site.special.sum()
-        self._work_per_step = 1.5e-8 * len(site.slot_period) * breadth
+        self._work_per_step = _work_per_step(model.site)
 
     def first_plan(self, budget: Budget) -> Allocation:
         """Some plan, however little time there is."""
@@ -169,6 +167,14 @@ class Search:
         return float(low * (high / low) ** self._rng.random())
 
 
+def _work_per_step(site: Site) -> float:
+    """Fitted so that a unit of work takes about a second."""
+    shovels, sectors = site.travel.shape[:2]
+    by_shovel = len(np.unique(site.sector[site.special]))
+    breadth = shovels * (1 + 2 * by_shovel) + sectors * (1 + site.grade.shape[1])
+    return float(1.5e-8 * len(site.slot_period) * breadth)
+
+
 def _due_slots(sent: FloatArray) -> IntArray:
     """By source: the last slot in which it is dug, or -1."""
     slots: IntArray = np.where(sent.sum(axis=2) > NOISE, np.arange(sent.shape[1]), -1).max(axis=1)
@@ -181,6 +187,8 @@ def _changes(site: Site, level: Level) -> IntArray:
     kinds = [annealing.RESECTOR] * 3 + [annealing.SWAP] * 2 + [annealing.FOLLOW, annealing.REORDER]
     if site.moves.any():
         kinds += [annealing.NUDGE] * 3 + [annealing.TRADE] * 2 + [annealing.RETIME, annealing.STAY]
+    if site.moves.max() > 1:
+        kinds.append(annealing.SPLICE)
     if len(site.pile_source):
         kinds.append(annealing.RESTOCK)
     if counts[SHORTFALL] or counts[UNUSED] or counts[FIRST_GRADE:].any():

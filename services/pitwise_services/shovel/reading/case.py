@@ -27,6 +27,7 @@ def read_case(form: Form, rankings: Sequence[Sequence[str]] = ()) -> ShovelCase:
     """Any `rankings` replace the case's own."""
     settings = form.settings
     settings.allow(*KEYS)
+    form.warnings.extend(f"{table.name}: has no rows" for table in form.tables.values() if not table.rows)
     if (slot_hours := optional_amount(settings, "slot_hours")) == 0:
         raise settings.mismatch("slot_hours", 0, "more than 0; leave it out to keep periods whole")
     period_hours, plants = _read_calendar(form)

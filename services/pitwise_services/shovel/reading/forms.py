@@ -53,7 +53,6 @@ def from_files(main: str, files: Mapping[str, bytes]) -> Form:
     tables = {
         table: read_table(name, files[name], as_text=_NAME_COLUMNS)
         for table, name in _recognised(stems).items()
-        if files[name].strip()
     }
     return Form(Section(document, (), document.tables), tables, "{}.csv")
 

@@ -44,8 +44,10 @@ class Rows:
         """`kind` says what those `among` are, in the plural."""
         if blank_ok and not self.table.find(column):
             return [""] * self.table.rows
-        names = self.table.texts(column)
+        names = [" ".join(text.split()) for text in self.table.texts(column)]
         for row, name in enumerate(names):
+            if not name.isprintable():
+                raise self.error(row, column, f"{quoted(name)} holds a control character", "BAD_VALUE")
             if not name and not blank_ok:
                 raise self.error(row, column, "is blank, expected a name", "MISSING_VALUE")
             if name and among is not None and name not in among:

@@ -1,0 +1,121 @@
+"""The command and the client call, through the embedded services."""
+
+import csv
+import json
+
+import pytest
+
+import pitwise
+from pitwise_services.cli.main import main
+from pitwise_services.shovel.reading import from_files, read_case
+from shovel.cases import TABLES, files, folder_files, message
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("PITWISE_HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+
+
+def written(folder, contents):
+    folder.mkdir()
+    for name, content in contents.items():
+        (folder / name).write_bytes(content)
+    return str(folder)
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_rankings_are_compared_in_one_call(tmp_path):
+    odd = {name: text.replace("\nA,", "\n=<b>A</script>,") for name, text in TABLES.items()}
+    folder = written(tmp_path / "month", files(odd))
+
+    assert main(["shovels", folder, "--rank", "dP,dW", "--rank", "dO,dW", "--out", "out"]) == 0
+
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["status"] == "optimal"
+    assert [(o["name"], o["value"], o["bound"]) for o in summary["objectives"]] == [
+        ("dP", 0, 0),
+        ("dW", 9, 9),
+    ]
+    assert summary["compliance"]["waste"] == pytest.approx(1200 / 21, abs=1e-3)
+    assert [o["value"] for o in summary["rankings"][1]["objectives"]] == [4, 12]
+    tasks = rows(tmp_path / "out/assignments-2.csv")
+    assert sum(float(task["tonnes_kt"]) for task in tasks if task["material"] == "waste") == pytest.approx(9)
+    assert {task["shovel"] for task in tasks} == {"'=<b>A</script>", "B"}
+    assert [row["ranking"] for row in rows(tmp_path / "out/rankings.csv")] == ["dP, then dW", "dO, then dW"]
+    assert "<b>A</script>" not in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_case_as_a_message():
+    stated = message()
+    stated.timing = "period"
+
+    with pitwise.connect() as client:
+        result = client.shovels(stated)
+
+    assert [objective["value"] for objective in result.objectives] == [0, 8.5]
+    assert result.compliance["plant"] == 100
+    assert result.assignments["start_h"].null_count == len(result.assignments)
+
+
+def test_bad_input_exits_with_2(tmp_path, capsys):
+    folder = written(tmp_path / "month", files({"precedences": "before,after\nN,X"}))
+
+    assert main(["shovels", folder]) == 2
+    assert 'precedences.csv, line 2, column "after": "X" is unknown' in capsys.readouterr().err
+
+
+def test_the_example_meets_its_targets(tmp_path):
+    assert main(["example", "shovels", "month"]) == 0
+    assert main(["shovels", "month", "--out", "out"]) == 0
+
+    assert json.loads((tmp_path / "out/summary.json").read_text())["status"] == "optimal"
+
+
+STUDY = b"""
+blocks = { file = "blocks.csv", size = [200, 200, 10] }
+slope = { pattern = "1-5" }
+horizon = { periods = 2, discount_rate = 0.1, years_per_period = 0.2 }
+products.cu = { grade = "cu", unit = "%", price = "8000 USD/t" }
+mining = { cost = 2 }
+destinations.mill = { cost = 9, recovery = { cu = 0.9 }, max = 30000 }
+destinations.waste = {}
+"""
+
+
+def test_a_case_from_one_period_of_a_plan(tmp_path, capsys):
+    """Two benches of four 6 kt blocks in a row. Period 1 takes the top bench and the two western ores."""
+    blocks = [(100 + 200 * i, z, cu) for i in range(4) for z, cu in ((15, 0), (5, 1 + i))]
+    contents = {
+        "study.toml": STUDY,
+        "blocks.csv": "\n".join(
+            ["x,y,z,tonnes,cu", *(f"{x},100,{z},6000,{cu}" for x, z, cu in blocks)]
+        ).encode(),
+        "plan.csv": "\n".join(
+            ["x,y,z,period", *(f"{x},100,{z},{2 if cu > 2 else 1}" for x, z, cu in blocks)]
+        ).encode(),
+    }
+    written(tmp_path / "mine", contents)
+    assert main(["check", "mine/study.toml", "mine/plan.csv", "--out", "plan"]) == 0
+
+    assert main(["shovels", "month", "--from-plan", "plan", "--period", "1"]) == 0
+
+    stated = read_case(from_files("case.toml", folder_files(tmp_path / "month")))
+    assert {
+        face.name: (face.waste_kt, face.ore_kt, face.grades, set(face.after)) for face in stated.faces
+    } == {
+        "west_10": (12, 0, {}, set()),
+        "east_10": (12, 0, {}, set()),
+        "west_0": (0, 12, {"cu": 1.5}, {"west_10", "east_10"}),
+    }
+    assert (stated.plant_target_kt, stated.waste_target_kt, sum(stated.period_hours)) == pytest.approx(
+        (12, 24, 73 * 24)
+    )
+    assert sum(stated.plants[0].capacity_kt) == pytest.approx(30)
+    assert stated.plants[0].grades["cu"].target == 1.5
+    assert stated.warnings == ()
+    assert main(["shovels", "other", "--from-plan", "plan", "--period", "3"]) == 2
+    assert "It mines in periods 1, 2" in capsys.readouterr().err
