@@ -132,6 +132,11 @@ def test_with_after_only_the_slopes_order_the_other_pushbacks():
     assert sorted(zip(arcs.tails, arcs.needs, strict=True)) == [(1, 0), (1, 2)]
 
 
+def test_a_maximum_lead_with_one_open_pushback_is_a_warning():
+    inputs = valued(DESIGNED + "max_open = 1\nlead.max = 2", grid((2, 1, 1), phase=["A", "B"]))
+    assert "caps the depth" in design_pushbacks(*inputs).warnings[0]
+
+
 def test_an_unknown_pushback_is_refused():
     with pytest.raises(InputError, match='no pushback "C"'):
         design_pushbacks(*valued(DESIGNED + 'after = { B = ["C"] }', grid((2, 1, 1), phase=["A", "B"])))

@@ -55,6 +55,9 @@ def design_pushbacks(
         design = replace(
             design, warnings=(*design.warnings, *_flaws(choice, int(ground.rock[nested.cells].sum())))
         )
+    if study.pushbacks.lead_max and study.pushbacks.max_open == 1:
+        capped = "pushbacks.lead.max caps the depth, since with max_open = 1 the next pushback cannot follow"
+        design = replace(design, warnings=(*design.warnings, capped))
     return replace(design, notes=(*design.notes, NET_VALUES_NOTE)) if values.from_net_values else design
 
 

@@ -1,6 +1,7 @@
 """Nested shells: the smallest best pit at each of several revenue factors."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,21 +85,24 @@ def first_shells(
     only on what lies between the nearest two that are known, halving the factors each time.
     """
     first = np.zeros(arcs.units, np.int32)
-    free = np.flatnonzero(~forced)
-    pending = [(free, among(arcs, free) if forced.any() else arcs, 0, len(factors) - 1)]
-    while pending:
-        units, between, low, high = pending.pop()
+
+    def halved(units: IntArray, between: Arcs, low: int, high: int) -> list[tuple[IntArray, Arcs, int, int]]:
         middle = (low + high) // 2
-        inside = (
-            max_closure(values(factors[middle], units), between) if low < high else np.ones(len(units), bool)
-        )
-        for part, start, end in (
-            (np.flatnonzero(inside), low, middle),
-            (np.flatnonzero(~inside), middle + 1, high),
-        ):
+        inside = max_closure(values(factors[middle], units), between)
+        parts = (np.flatnonzero(inside), low, middle), (np.flatnonzero(~inside), middle + 1, high)
+        for part, _, end in parts:
             first[units[part]] = end
-            if len(part) and start < end:
-                pending.append((units[part], among(between, part), start, end))
+        return [
+            (units[part], among(between, part), start, end)
+            for part, start, end in parts
+            if len(part) and start < end
+        ]
+
+    free = np.flatnonzero(~forced)
+    rings = [(free, among(arcs, free), 0, len(factors) - 1)] if len(free) and len(factors) > 1 else []
+    with ThreadPoolExecutor() as pool:
+        while rings:
+            rings = [half for halves in pool.map(lambda ring: halved(*ring), rings) for half in halves]
     used, shell = np.unique(first, return_inverse=True)
     return shell, tuple(factors[index] for index in used)
 

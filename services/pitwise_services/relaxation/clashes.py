@@ -6,19 +6,20 @@ import numpy as np
 
 from pitwise._problem import Problem
 from pitwise._solution import Clash
+from pitwise._study.spec import StudySpec
 
 _MOST_AMOUNTS = 8
 
 
-def explain_clashes(problem: Problem, clashes: Sequence[Clash]) -> str:
+def explain_clashes(problem: Problem, clashes: Sequence[Clash], study: StudySpec | None = None) -> str:
     by_name: dict[str, list[Clash]] = {}
     for clash in sorted(clashes, key=lambda clash: (clash.amount == 0, clash.period)):
         by_name.setdefault(clash.name, []).append(clash)
     lines = [_line(name, own) for name, own in by_name.items()]
-    if not lines:
-        hard = ", ".join(dict.fromkeys(problem.rows.name))
-        lines.append(f"no way of mining whole blocks or increments fits {hard or 'the slopes'}")
-    lines += _areas(problem)
+    if not lines and problem.rows.name:
+        names = ", ".join(dict.fromkeys(problem.rows.name))
+        lines.append(f"no way of mining whole blocks or increments fits {names}")
+    lines += _other_rules(study) if study else ()
     lines += [f"this assumes that {restriction}" for restriction in problem.assumes]
     advice = "Ease one of these limits, or restate it under [limits] with a penalty."
     return "\n  ".join(["No plan can meet all of the hard limits.", *lines, advice])
@@ -37,13 +38,16 @@ def _line(name: str, clashes: list[Clash]) -> str:
     return f"{name} is missed, at best, by {', '.join(amounts)}{unit}"
 
 
-def _areas(problem: Problem) -> Iterator[str]:
-    due = np.unique(problem.latest[problem.latest < problem.periods])
-    if len(due):
-        yield f"`latest` of the areas makes ground fall due{_during(due.tolist())}"
-    if problem.earliest.any():
-        yield "`earliest` or `mine = false` of the areas holds ground back, and all that lies beneath it"
-    if problem.arcs.lag.any():
+def _other_rules(study: StudySpec) -> Iterator[str]:
+    """Those that are windows or arcs. They have no amount to be missed by, so all are named."""
+    for area in study.areas:
+        if area.latest is not None:
+            yield f"areas.{area.name} must be mined, with all above it, by period {area.latest + 1}"
+        if area.earliest:
+            yield f"areas.{area.name} holds itself and all beneath it until period {area.earliest + 1}"
+        if not area.mine:
+            yield f"areas.{area.name} and all beneath it cannot be mined"
+    if study.mining.sinking_rate:
         yield "mining.sinking_rate holds back the deeper benches"
 
 
