@@ -5,7 +5,6 @@ from types import SimpleNamespace
 
 import grpc
 import pytest
-from rig.processes import PATIENCE, until
 
 from pitwise._errors import InputError
 from pitwise._hosting.connection import Connection
@@ -16,6 +15,7 @@ from pitwise._hosting.status import from_rpc
 from pitwise._hosting.steps import Steps
 from pitwise.v1.rounding_pb2 import FindScheduleRequest, FindScheduleResponse
 from pitwise.v1.worker_pb2 import StopStepsRequest
+from rig.processes import PATIENCE, until
 
 
 @pytest.fixture

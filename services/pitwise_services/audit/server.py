@@ -11,6 +11,7 @@ from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel
 from pitwise._pit import Pit
 from pitwise._problem import Problem
+from pitwise._pushbacks import PushbackDesign
 from pitwise._results import Results, RowPrices
 from pitwise._shovel_case import ShovelCase
 from pitwise._solution import Solution
@@ -23,7 +24,9 @@ from pitwise_services.audit.shovel_summary import summary_details, summary_text
 
 class Servicer(Worker):
     def AuditPit(self, request: pb.AuditPitRequest, control: Control) -> pb.AuditPitResponse:
-        results = audit_pit(*self._mine(request.mine), self.store.load(request.pit, Pit).blocks)
+        results = audit_pit(
+            *self._mine(request.mine), self.store.load(request.pit, Pit).blocks, self._design(request)
+        )
         return pb.AuditPitResponse(audit=self._audit(results))
 
     def AuditWindows(self, request: pb.AuditWindowsRequest, control: Control) -> pb.AuditWindowsResponse:
@@ -43,12 +46,19 @@ class Servicer(Worker):
             solution.schedule,
             pit=self.store.load(request.pit, Pit).blocks,
             prices=RowPrices(rows.name, rows.period, solution.duals),
+            design=self._design(request),
         )
         return pb.AuditPlanResponse(audit=self._audit(results))
 
     def CheckPlan(self, request: pb.CheckPlanRequest, control: Control) -> pb.CheckPlanResponse:
         plan = self.store.read(request.plan.artifact)
-        results = check_plan(*self._mine(request.mine), request.plan.name, plan, request.first_period)
+        results = check_plan(
+            *self._mine(request.mine),
+            request.plan.name,
+            plan,
+            request.first_period,
+            design=self._design(request),
+        )
         return pb.CheckPlanResponse(audit=self._audit(results))
 
     def ReplayShovels(self, request: pb.ReplayShovelsRequest, control: Control) -> pb.ReplayShovelsResponse:
@@ -59,6 +69,9 @@ class Servicer(Worker):
         response.remarks.warnings.extend(warning for found in replays for warning in found.warnings)
         response.details.update(summary_details(replays))
         return response
+
+    def _design(self, request: Any) -> PushbackDesign | None:
+        return self.store.load(request.design, PushbackDesign) if request.HasField("design") else None
 
     def _mine(self, mine: Mine) -> tuple[Any, BlockModel]:
         return self.store.load_any(mine.rules), self.store.load(mine.model, BlockModel)

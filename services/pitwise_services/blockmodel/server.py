@@ -48,6 +48,7 @@ class Servicer(Worker):
             data_files=data_files,
             import_key=hashlib.sha256(import_inputs.encode()).hexdigest(),
             remarks=Remarks(notes=study.notes),
+            by_bench_phase=study.schedule.by == "bench-phase",
         )
 
     def ImportBlocks(self, request: pb.ImportBlocksRequest, control: Control) -> pb.ImportBlocksResponse:

@@ -82,6 +82,8 @@ def show_result(result: "Result", folder: Path) -> None:
 
 
 def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    from pitwise._summary import relative_gap
+
     stop = _STOPS.get(summary["stopped_by"])
     lines = [("Status", summary["status"].replace("_", " ") + (f"; {stop}" if stop else ""))]
     if "pit_blocks" in summary:
@@ -98,6 +100,11 @@ def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Bound", _money(summary["bound"]) + (f", assuming {assumes}" if assumes else "")))
     if "gap" in summary:
         lines.append(("Gap", f"{summary['gap']:.3%}"))
+    if "block_bound" in summary and "npv" in summary:
+        most = relative_gap(summary["npv"], summary["block_bound"])
+        lines.append(
+            ("By block", f"bound {_money(summary['block_bound'])}: the pushbacks cost at most {most:z.1%}")
+        )
     violations = [] if summary["stopped_by"] == "infeasible" else summary["violations"]  # In the message.
     lines += [("Violation", violation["message"]) for violation in violations[:_MOST_VIOLATIONS]]
     if len(violations) > _MOST_VIOLATIONS:

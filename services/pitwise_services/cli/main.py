@@ -14,6 +14,7 @@ COMMANDS = (
     "init",
     "validate",
     "pit",
+    "shells",
     "windows",
     "bound",
     "plan",

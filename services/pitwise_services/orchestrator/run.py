@@ -90,17 +90,19 @@ class Run:
         if "failure" in record:
             raise status.error_of(json_format.ParseDict(record["failure"], Failure()))
         self._seconds += record["seconds"]
-        self._search_began |= hasattr(request, "budget")
+        self._search_began |= _is_search(request)
         response = json_format.ParseDict(record["response"], response_type(), ignore_unknown_fields=True)
         self.remark(getattr(response, "remarks", Remarks()))
         return response
 
-    def budget(self, memory_bytes: int, keep_back_seconds: float) -> Budget:
-        """The job's limits, less the time spent and the time that the steps after the search will take."""
+    def budget(self, memory_bytes: int, keep_back_seconds: float, share: float = 1.0) -> Budget:
+        """A share of the job's limits, less the time spent and that which the audit and report will take."""
         budget = Budget(limits=self.spec.limits, memory_bytes=memory_bytes)
         if budget.limits.HasField("time_limit_seconds"):
             left = budget.limits.time_limit_seconds - self._seconds
-            budget.limits.time_limit_seconds = max(0.0, left - min(keep_back_seconds, left / 2))
+            budget.limits.time_limit_seconds = share * max(0.0, left - min(keep_back_seconds, left / 2))
+        if budget.limits.HasField("work_limit"):
+            budget.limits.work_limit *= share
         return budget
 
     def remark(self, remarks: Remarks) -> None:
@@ -148,10 +150,11 @@ class Run:
 
     def _recall_or_send(self, request: Any, earlier: R, same_as: str) -> Any:
         resources, job_id = self._resources, self._attempt.job_id
-        is_search = hasattr(request, "budget")
+        is_search = _is_search(request)
         as_asked = copy.deepcopy(request)
         if is_search:
-            as_asked.budget.limits.CopyFrom(self.spec.limits)  # The time left differs on every run.
+            # The time left differs on every run.
+            as_asked.budget.limits.time_limit_seconds = self.spec.limits.time_limit_seconds
             request.budget.stopped = self._cancelled
         key = step_key(as_asked, same_as)
         if resources.patiently(lambda: resources.finished.recall(job_id, key, earlier)):
@@ -161,6 +164,10 @@ class Run:
             response = resources.dispatcher.send(request, {contracts.JOB_ID_KEY: job_id, **trace}, observer)
         resources.patiently(lambda: resources.finished.remember(job_id, key, response))
         return response
+
+
+def _is_search(request: Any) -> bool:
+    return hasattr(request, "budget") and bool(request.HasField("budget"))
 
 
 class _StepObserver:

@@ -63,12 +63,14 @@ class Servicer(Worker):
         self, request: pb.ExplainClashesRequest, control: Control
     ) -> pb.ExplainClashesResponse:
         problem, outcome = self.store.load(request.problem, Problem), self.store.load_any(request.outcome)
-        response = pb.ExplainClashesResponse(text=explain_clashes(problem, outcome.clashes))
+        rules = self.store.load_any(request.mine.rules)
+        study = None if isinstance(rules, MineLibInstance) else rules
+        response = pb.ExplainClashesResponse(text=explain_clashes(problem, outcome.clashes, study))
         for clash in outcome.clashes[:_MOST_CLASHES]:
             period = {"period": int(clash.period) + 1} if clash.period >= 0 else {}
             facts = {
                 "rule": clash.name,
-                "message": explain_clashes(problem, [clash]).splitlines()[1].strip(),
+                "message": explain_clashes(problem, [clash], None).splitlines()[1].strip(),
                 "amount": abs(clash.amount),
             }
             response.clashes.add().update(facts | period)

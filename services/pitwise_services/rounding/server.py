@@ -5,13 +5,15 @@ from pitwise._hosting.steps import Worker, finite
 from pitwise._problem import Problem
 from pitwise._solution import Relaxation
 from pitwise.v1 import rounding_pb2 as pb
+from pitwise_services.rounding.phases import schedule_phases
 from pitwise_services.rounding.schedule import schedule
 
 
 class Servicer(Worker):
     def FindSchedule(self, request: pb.FindScheduleRequest, control: Control) -> pb.FindScheduleResponse:
         problem = self.store.load(request.problem, Problem)
-        found = schedule(problem, self.store.load(request.relaxation, Relaxation), control)
+        search = schedule_phases if request.by_bench_phase else schedule
+        found = search(problem, self.store.load(request.relaxation, Relaxation), control)
         return pb.FindScheduleResponse(
             solution=self.store.save(found),
             status=found.status,

@@ -2,7 +2,15 @@
 
 from pitwise._client.client import Client, connect
 from pitwise._client.job import Job
-from pitwise._client.results import BoundResult, PitResult, PlanResult, Result, ShovelsResult, WindowsResult
+from pitwise._client.results import (
+    BoundResult,
+    PitResult,
+    PlanResult,
+    Result,
+    ShellsResult,
+    ShovelsResult,
+    WindowsResult,
+)
 from pitwise._client.study import Study
 
 __all__ = [
@@ -12,6 +20,7 @@ __all__ = [
     "PitResult",
     "PlanResult",
     "Result",
+    "ShellsResult",
     "ShovelsResult",
     "Study",
     "WindowsResult",

@@ -8,7 +8,15 @@ from typing import Any, Self, TypedDict, TypeVar, Unpack
 from pitwise._client.gathering import Files, PathLike, Source, mine_files, plan_file, readable
 from pitwise._client.job import Job
 from pitwise._client.link import Link
-from pitwise._client.results import BoundResult, PitResult, PlanResult, Result, ShovelsResult, WindowsResult
+from pitwise._client.results import (
+    BoundResult,
+    PitResult,
+    PlanResult,
+    Result,
+    ShellsResult,
+    ShovelsResult,
+    WindowsResult,
+)
 from pitwise._client.shovels import CaseSource, Rankings, case_files
 from pitwise._errors import InputError
 from pitwise._hosting.settings import Settings
@@ -55,6 +63,9 @@ class Client:
 
     def pit(self, source: Source, **options: Unpack[Options]) -> PitResult:
         return self._run(PitResult, "pit", source, **options)
+
+    def shells(self, source: Source, **options: Unpack[Options]) -> ShellsResult:
+        return self._run(ShellsResult, "shells", source, **options)
 
     def windows(self, source: Source, **options: Unpack[Options]) -> WindowsResult:
         return self._run(WindowsResult, "windows", source, **options)

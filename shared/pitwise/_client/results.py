@@ -90,6 +90,16 @@ class PitResult(Result):
         return self.table("pit")
 
 
+class ShellsResult(PitResult):
+    @property
+    def shells(self) -> "pa.Table":
+        return self.table("shells")
+
+    @property
+    def pit_by_pit(self) -> "pa.Table":
+        return self.table("pit_by_pit")
+
+
 class WindowsResult(Result):
     @property
     def windows(self) -> "pa.Table":
@@ -159,6 +169,7 @@ class ShovelsResult(Result):
 
 RESULT_TYPES: dict[str, type[Result]] = {
     "pit": PitResult,
+    "shells": ShellsResult,
     "windows": WindowsResult,
     "bound": BoundResult,
     "plan": PlanResult,

@@ -27,7 +27,7 @@ from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pitwise/v1/audit.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xe5\x01\n\x05\x41udit\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x10\n\x03npv\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\npit_blocks\x18\x03 \x01(\x03H\x01\x88\x01\x01\x12\x16\n\tpit_value\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12+\n\nviolations\x18\x05 \x03(\x0b\x32\x17.google.protobuf.Struct\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12\x0e\n\x06timing\x18\x07 \x01(\tB\x06\n\x04_npvB\r\n\x0b_pit_blocksB\x0c\n\n_pit_value\"T\n\x0f\x41uditPitRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\\\n\x10\x41uditPitResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\\\n\x13\x41uditWindowsRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12%\n\x07windows\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"`\n\x14\x41uditWindowsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\xa4\x01\n\x10\x41uditPlanRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07problem\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08solution\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"]\n\x11\x41uditPlanResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"h\n\x10\x43heckPlanRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x1e\n\x04plan\x18\x02 \x01(\x0b\x32\x10.pitwise.v1.File\x12\x14\n\x0c\x66irst_period\x18\x03 \x01(\x05\"]\n\x11\x43heckPlanResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"_\n\x14ReplayShovelsRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05plans\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xd8\x01\n\x15ReplayShovelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07replays\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nviolations\x18\x03 \x03(\t\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12(\n\x07\x64\x65tails\x18\x05 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x0c\n\x04text\x18\x06 \x01(\t2\x9c\x03\n\x0c\x41uditService\x12G\n\x08\x41uditPit\x12\x1b.pitwise.v1.AuditPitRequest\x1a\x1c.pitwise.v1.AuditPitResponse0\x01\x12S\n\x0c\x41uditWindows\x12\x1f.pitwise.v1.AuditWindowsRequest\x1a .pitwise.v1.AuditWindowsResponse0\x01\x12J\n\tAuditPlan\x12\x1c.pitwise.v1.AuditPlanRequest\x1a\x1d.pitwise.v1.AuditPlanResponse0\x01\x12J\n\tCheckPlan\x12\x1c.pitwise.v1.CheckPlanRequest\x1a\x1d.pitwise.v1.CheckPlanResponse0\x01\x12V\n\rReplayShovels\x12 .pitwise.v1.ReplayShovelsRequest\x1a!.pitwise.v1.ReplayShovelsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pitwise/v1/audit.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xe5\x01\n\x05\x41udit\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x10\n\x03npv\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\npit_blocks\x18\x03 \x01(\x03H\x01\x88\x01\x01\x12\x16\n\tpit_value\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12+\n\nviolations\x18\x05 \x03(\x0b\x32\x17.google.protobuf.Struct\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12\x0e\n\x06timing\x18\x07 \x01(\tB\x06\n\x04_npvB\r\n\x0b_pit_blocksB\x0c\n\n_pit_value\"z\n\x0f\x41uditPitRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\\\n\x10\x41uditPitResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\\\n\x13\x41uditWindowsRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12%\n\x07windows\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"`\n\x14\x41uditWindowsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\xca\x01\n\x10\x41uditPlanRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07problem\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08solution\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"]\n\x11\x41uditPlanResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\x8e\x01\n\x10\x43heckPlanRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x1e\n\x04plan\x18\x02 \x01(\x0b\x32\x10.pitwise.v1.File\x12\x14\n\x0c\x66irst_period\x18\x03 \x01(\x05\x12$\n\x06\x64\x65sign\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"]\n\x11\x43heckPlanResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"_\n\x14ReplayShovelsRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05plans\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xd8\x01\n\x15ReplayShovelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07replays\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nviolations\x18\x03 \x03(\t\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12(\n\x07\x64\x65tails\x18\x05 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x0c\n\x04text\x18\x06 \x01(\t2\x9c\x03\n\x0c\x41uditService\x12G\n\x08\x41uditPit\x12\x1b.pitwise.v1.AuditPitRequest\x1a\x1c.pitwise.v1.AuditPitResponse0\x01\x12S\n\x0c\x41uditWindows\x12\x1f.pitwise.v1.AuditWindowsRequest\x1a .pitwise.v1.AuditWindowsResponse0\x01\x12J\n\tAuditPlan\x12\x1c.pitwise.v1.AuditPlanRequest\x1a\x1d.pitwise.v1.AuditPlanResponse0\x01\x12J\n\tCheckPlan\x12\x1c.pitwise.v1.CheckPlanRequest\x1a\x1d.pitwise.v1.CheckPlanResponse0\x01\x12V\n\rReplayShovels\x12 .pitwise.v1.ReplayShovelsRequest\x1a!.pitwise.v1.ReplayShovelsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,25 +37,25 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_AUDIT']._serialized_start=118
   _globals['_AUDIT']._serialized_end=347
   _globals['_AUDITPITREQUEST']._serialized_start=349
-  _globals['_AUDITPITREQUEST']._serialized_end=433
-  _globals['_AUDITPITRESPONSE']._serialized_start=435
-  _globals['_AUDITPITRESPONSE']._serialized_end=527
-  _globals['_AUDITWINDOWSREQUEST']._serialized_start=529
-  _globals['_AUDITWINDOWSREQUEST']._serialized_end=621
-  _globals['_AUDITWINDOWSRESPONSE']._serialized_start=623
-  _globals['_AUDITWINDOWSRESPONSE']._serialized_end=719
-  _globals['_AUDITPLANREQUEST']._serialized_start=722
-  _globals['_AUDITPLANREQUEST']._serialized_end=886
-  _globals['_AUDITPLANRESPONSE']._serialized_start=888
-  _globals['_AUDITPLANRESPONSE']._serialized_end=981
-  _globals['_CHECKPLANREQUEST']._serialized_start=983
-  _globals['_CHECKPLANREQUEST']._serialized_end=1087
-  _globals['_CHECKPLANRESPONSE']._serialized_start=1089
-  _globals['_CHECKPLANRESPONSE']._serialized_end=1182
-  _globals['_REPLAYSHOVELSREQUEST']._serialized_start=1184
-  _globals['_REPLAYSHOVELSREQUEST']._serialized_end=1279
-  _globals['_REPLAYSHOVELSRESPONSE']._serialized_start=1282
-  _globals['_REPLAYSHOVELSRESPONSE']._serialized_end=1498
-  _globals['_AUDITSERVICE']._serialized_start=1501
-  _globals['_AUDITSERVICE']._serialized_end=1913
+  _globals['_AUDITPITREQUEST']._serialized_end=471
+  _globals['_AUDITPITRESPONSE']._serialized_start=473
+  _globals['_AUDITPITRESPONSE']._serialized_end=565
+  _globals['_AUDITWINDOWSREQUEST']._serialized_start=567
+  _globals['_AUDITWINDOWSREQUEST']._serialized_end=659
+  _globals['_AUDITWINDOWSRESPONSE']._serialized_start=661
+  _globals['_AUDITWINDOWSRESPONSE']._serialized_end=757
+  _globals['_AUDITPLANREQUEST']._serialized_start=760
+  _globals['_AUDITPLANREQUEST']._serialized_end=962
+  _globals['_AUDITPLANRESPONSE']._serialized_start=964
+  _globals['_AUDITPLANRESPONSE']._serialized_end=1057
+  _globals['_CHECKPLANREQUEST']._serialized_start=1060
+  _globals['_CHECKPLANREQUEST']._serialized_end=1202
+  _globals['_CHECKPLANRESPONSE']._serialized_start=1204
+  _globals['_CHECKPLANRESPONSE']._serialized_end=1297
+  _globals['_REPLAYSHOVELSREQUEST']._serialized_start=1299
+  _globals['_REPLAYSHOVELSREQUEST']._serialized_end=1394
+  _globals['_REPLAYSHOVELSRESPONSE']._serialized_start=1397
+  _globals['_REPLAYSHOVELSRESPONSE']._serialized_end=1613
+  _globals['_AUDITSERVICE']._serialized_start=1616
+  _globals['_AUDITSERVICE']._serialized_end=2028
 # @@protoc_insertion_point(module_scope)

@@ -82,19 +82,25 @@ class AuditPitRequest(_message.Message):
 
     MINE_FIELD_NUMBER: _builtins.int
     PIT_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def mine(self) -> _worker_pb2.Mine: ...
     @_builtins.property
     def pit(self) -> _types_pb2.Artifact: ...
+    @_builtins.property
+    def design(self) -> _types_pb2.Artifact:
+        """If set, the results hold its shells and pushbacks."""
+
     def __init__(
         self,
         *,
         mine: _worker_pb2.Mine | None = ...,
         pit: _types_pb2.Artifact | None = ...,
+        design: _types_pb2.Artifact | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "pit", b"pit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "pit", b"pit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "pit", b"pit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "pit", b"pit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -180,6 +186,7 @@ class AuditPlanRequest(_message.Message):
     PIT_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
     SOLUTION_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def mine(self) -> _worker_pb2.Mine: ...
     @_builtins.property
@@ -190,6 +197,10 @@ class AuditPlanRequest(_message.Message):
 
     @_builtins.property
     def solution(self) -> _types_pb2.Artifact: ...
+    @_builtins.property
+    def design(self) -> _types_pb2.Artifact:
+        """Binds a bench-phase plan, and labels the blocks of any other."""
+
     def __init__(
         self,
         *,
@@ -197,10 +208,11 @@ class AuditPlanRequest(_message.Message):
         pit: _types_pb2.Artifact | None = ...,
         problem: _types_pb2.Artifact | None = ...,
         solution: _types_pb2.Artifact | None = ...,
+        design: _types_pb2.Artifact | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "pit", b"pit", "problem", b"problem", "solution", b"solution"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "pit", b"pit", "problem", b"problem", "solution", b"solution"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "pit", b"pit", "problem", b"problem", "solution", b"solution"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "pit", b"pit", "problem", b"problem", "solution", b"solution"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -237,6 +249,7 @@ class CheckPlanRequest(_message.Message):
     MINE_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
     FIRST_PERIOD_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
     first_period: _builtins.int
     """What the file calls the first period."""
     @_builtins.property
@@ -245,16 +258,21 @@ class CheckPlanRequest(_message.Message):
     def plan(self) -> _types_pb2.File:
         """A CSV with `period`, and `block` or `x,y,z`."""
 
+    @_builtins.property
+    def design(self) -> _types_pb2.Artifact:
+        """As in AuditPlanRequest."""
+
     def __init__(
         self,
         *,
         mine: _worker_pb2.Mine | None = ...,
         plan: _types_pb2.File | None = ...,
         first_period: _builtins.int = ...,
+        design: _types_pb2.Artifact | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "plan", b"plan"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "plan", b"plan"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_period", b"first_period", "mine", b"mine", "plan", b"plan"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "first_period", b"first_period", "mine", b"mine", "plan", b"plan"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

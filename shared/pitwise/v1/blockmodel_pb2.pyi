@@ -50,8 +50,11 @@ class ResolveStudyResponse(_message.Message):
     DATA_FILES_FIELD_NUMBER: _builtins.int
     IMPORT_KEY_FIELD_NUMBER: _builtins.int
     REMARKS_FIELD_NUMBER: _builtins.int
+    BY_BENCH_PHASE_FIELD_NUMBER: _builtins.int
     import_key: _builtins.str
     """Equal for studies whose import gives the same model."""
+    by_bench_phase: _builtins.bool
+    """Its schedule keeps to pushbacks."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -75,10 +78,11 @@ class ResolveStudyResponse(_message.Message):
         data_files: _abc.Iterable[_types_pb2.File] | None = ...,
         import_key: _builtins.str = ...,
         remarks: _worker_pb2.Remarks | None = ...,
+        by_bench_phase: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "remarks", b"remarks", "study", b"study", "study_json", b"study_json"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["data_files", b"data_files", "import_key", b"import_key", "progress", b"progress", "remarks", b"remarks", "study", b"study", "study_json", b"study_json"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_bench_phase", b"by_bench_phase", "data_files", b"data_files", "import_key", b"import_key", "progress", b"progress", "remarks", b"remarks", "study", b"study", "study_json", b"study_json"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -67,6 +67,7 @@ class JobSpec(_message.Message):
     BOUND_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
     CHECK_FIELD_NUMBER: _builtins.int
+    SHELLS_FIELD_NUMBER: _builtins.int
     SHOVELS_FIELD_NUMBER: _builtins.int
     parquet: _builtins.bool
     """Write the result tables as Parquet too."""
@@ -89,6 +90,8 @@ class JobSpec(_message.Message):
     @_builtins.property
     def check(self) -> Global___CheckJob: ...
     @_builtins.property
+    def shells(self) -> Global___ShellsJob: ...
+    @_builtins.property
     def shovels(self) -> Global___ShovelsJob: ...
     def __init__(
         self,
@@ -103,13 +106,14 @@ class JobSpec(_message.Message):
         bound: Global___BoundJob | None = ...,
         plan: Global___PlanJob | None = ...,
         check: Global___CheckJob | None = ...,
+        shells: Global___ShellsJob | None = ...,
         shovels: Global___ShovelsJob | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shovels", b"shovels", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shovels", b"shovels", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shovels"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shells", "shovels"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -165,6 +169,23 @@ class PitJob(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PitJob: _TypeAlias = PitJob  # noqa: Y015
+
+@_typing.final
+class ShellsJob(_message.Message):
+    """Nested shells and pushbacks."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShellsJob: _TypeAlias = ShellsJob  # noqa: Y015
 
 @_typing.final
 class WindowsJob(_message.Message):

@@ -80,21 +80,27 @@ class FindCandidatesRequest(_message.Message):
 
     MINE_FIELD_NUMBER: _builtins.int
     VALUATION_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def mine(self) -> _worker_pb2.Mine: ...
     @_builtins.property
     def valuation(self) -> _types_pb2.Artifact:
         """Unset for MineLib."""
 
+    @_builtins.property
+    def design(self) -> _types_pb2.Artifact:
+        """If set, the candidates are the benches of these pushbacks."""
+
     def __init__(
         self,
         *,
         mine: _worker_pb2.Mine | None = ...,
         valuation: _types_pb2.Artifact | None = ...,
+        design: _types_pb2.Artifact | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -133,3 +139,73 @@ class FindCandidatesResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FindCandidatesResponse: _TypeAlias = FindCandidatesResponse  # noqa: Y015
+
+@_typing.final
+class DesignPushbacksRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MINE_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    LABELS_ONLY_FIELD_NUMBER: _builtins.int
+    labels_only: _builtins.bool
+    """They bind nothing, so even tonnages will do, and there are no remarks."""
+    @_builtins.property
+    def mine(self) -> _worker_pb2.Mine: ...
+    @_builtins.property
+    def valuation(self) -> _types_pb2.Artifact:
+        """Unset for MineLib."""
+
+    @_builtins.property
+    def budget(self) -> _worker_pb2.Budget:
+        """For choosing the boundaries by NPV."""
+
+    def __init__(
+        self,
+        *,
+        mine: _worker_pb2.Mine | None = ...,
+        valuation: _types_pb2.Artifact | None = ...,
+        budget: _worker_pb2.Budget | None = ...,
+        labels_only: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "labels_only", b"labels_only", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DesignPushbacksRequest: _TypeAlias = DesignPushbacksRequest  # noqa: Y015
+
+@_typing.final
+class DesignPushbacksResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
+    STOPPED_BY_FIELD_NUMBER: _builtins.int
+    REMARKS_FIELD_NUMBER: _builtins.int
+    stopped_by: _builtins.str
+    """As in Summary."""
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def design(self) -> _types_pb2.Artifact:
+        """Nested shells, and the pushbacks made of them."""
+
+    @_builtins.property
+    def remarks(self) -> _worker_pb2.Remarks: ...
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        design: _types_pb2.Artifact | None = ...,
+        stopped_by: _builtins.str = ...,
+        remarks: _worker_pb2.Remarks | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "progress", b"progress", "remarks", b"remarks", "stopped_by", b"stopped_by"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DesignPushbacksResponse: _TypeAlias = DesignPushbacksResponse  # noqa: Y015

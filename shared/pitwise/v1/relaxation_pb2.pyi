@@ -234,21 +234,27 @@ class ExplainClashesRequest(_message.Message):
 
     PROBLEM_FIELD_NUMBER: _builtins.int
     OUTCOME_FIELD_NUMBER: _builtins.int
+    MINE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def problem(self) -> _types_pb2.Artifact: ...
     @_builtins.property
     def outcome(self) -> _types_pb2.Artifact:
         """The relaxation or solution that proved it infeasible."""
 
+    @_builtins.property
+    def mine(self) -> _worker_pb2.Mine:
+        """To name the study's areas."""
+
     def __init__(
         self,
         *,
         problem: _types_pb2.Artifact | None = ...,
         outcome: _types_pb2.Artifact | None = ...,
+        mine: _worker_pb2.Mine | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["outcome", b"outcome", "problem", b"problem"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "outcome", b"outcome", "problem", b"problem"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["outcome", b"outcome", "problem", b"problem"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "outcome", b"outcome", "problem", b"problem"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -27,6 +27,9 @@ class FindScheduleRequest(_message.Message):
     PROBLEM_FIELD_NUMBER: _builtins.int
     RELAXATION_FIELD_NUMBER: _builtins.int
     BUDGET_FIELD_NUMBER: _builtins.int
+    BY_BENCH_PHASE_FIELD_NUMBER: _builtins.int
+    by_bench_phase: _builtins.bool
+    """The problem's units are benches of pushbacks."""
     @_builtins.property
     def problem(self) -> _types_pb2.Artifact: ...
     @_builtins.property
@@ -39,10 +42,11 @@ class FindScheduleRequest(_message.Message):
         problem: _types_pb2.Artifact | None = ...,
         relaxation: _types_pb2.Artifact | None = ...,
         budget: _worker_pb2.Budget | None = ...,
+        by_bench_phase: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "problem", b"problem", "relaxation", b"relaxation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "problem", b"problem", "relaxation", b"relaxation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "by_bench_phase", b"by_bench_phase", "problem", b"problem", "relaxation", b"relaxation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -209,6 +209,8 @@ class Summary(_message.Message):
     DETAILS_FIELD_NUMBER: _builtins.int
     FILES_FIELD_NUMBER: _builtins.int
     TIMING_FIELD_NUMBER: _builtins.int
+    BLOCK_BOUND_FIELD_NUMBER: _builtins.int
+    BLOCK_BOUND_ASSUMES_FIELD_NUMBER: _builtins.int
     schema_version: _builtins.int
     job_id: _builtins.str
     kind: _builtins.str
@@ -245,6 +247,8 @@ class Summary(_message.Message):
     """Those that time windows rule out."""
     timing: _builtins.str
     """When in its period the cash behind `npv` falls: start, middle or end."""
+    block_bound: _builtins.float
+    """Beside a bench-phase plan: the bound when free of its pushbacks."""
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was recognised, inferred or converted."""
@@ -267,6 +271,8 @@ class Summary(_message.Message):
     def files(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The names of the result files."""
 
+    @_builtins.property
+    def block_bound_assumes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
@@ -296,11 +302,15 @@ class Summary(_message.Message):
         details: _struct_pb2.Struct | None = ...,
         files: _abc.Iterable[_builtins.str] | None = ...,
         timing: _builtins.str | None = ...,
+        block_bound: _builtins.float | None = ...,
+        block_bound_assumes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "bound", b"bound", "details", b"details", "gap", b"gap", "lp_bound", b"lp_bound", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "block_bound", b"block_bound", "bound", b"bound", "details", b"details", "gap", b"gap", "lp_bound", b"lp_bound", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "bound", b"bound", "bound_assumes", b"bound_assumes", "details", b"details", "files", b"files", "gap", b"gap", "input", b"input", "input_hash", b"input_hash", "job_id", b"job_id", "kind", b"kind", "lp_bound", b"lp_bound", "message", b"message", "notes", b"notes", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "schema_version", b"schema_version", "seconds", b"seconds", "seed", b"seed", "status", b"status", "stopped_by", b"stopped_by", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "version", b"version", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "block_bound", b"block_bound", "block_bound_assumes", b"block_bound_assumes", "bound", b"bound", "bound_assumes", b"bound_assumes", "details", b"details", "files", b"files", "gap", b"gap", "input", b"input", "input_hash", b"input_hash", "job_id", b"job_id", "kind", b"kind", "lp_bound", b"lp_bound", "message", b"message", "notes", b"notes", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "schema_version", b"schema_version", "seconds", b"seconds", "seed", b"seed", "status", b"status", "stopped_by", b"stopped_by", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "version", b"version", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__block_bound: _TypeAlias = _typing.Literal["block_bound"]  # noqa: Y015
+    _WhichOneofArgType__block_bound: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound"]  # noqa: Y015
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
@@ -319,6 +329,8 @@ class Summary(_message.Message):
     _WhichOneofArgType__variables: _TypeAlias = _typing.Literal["_variables", b"_variables"]  # noqa: Y015
     _WhichOneofReturnType__variables_saved: _TypeAlias = _typing.Literal["variables_saved"]  # noqa: Y015
     _WhichOneofArgType__variables_saved: _TypeAlias = _typing.Literal["_variables_saved", b"_variables_saved"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__block_bound) -> _WhichOneofReturnType__block_bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
     @_typing.overload

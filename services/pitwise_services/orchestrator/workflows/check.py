@@ -8,7 +8,11 @@ def workflow(run: Run) -> None:
     check, inputs = run.spec.check, run.spec.inputs
     others = [file for file in inputs.files if file.name != check.plan]
     imported = stages.import_mine(run, Inputs(main=inputs.main, files=others))
+    design = None
+    if imported.by_bench_phase:
+        design = stages.design_pushbacks(run, imported, stages.value_blocks(run, imported)).design
     request = CheckPlanRequest(
+        design=design,
         mine=imported.mine,
         plan=next(file for file in inputs.files if file.name == check.plan),
         first_period=check.first_period if check.HasField("first_period") else 1,

@@ -8,22 +8,34 @@ from pitwise_services.orchestrator.workflows import stages
 def workflow(run: Run) -> None:
     imported = stages.import_mine(run, run.spec.inputs)
     stated = stages.formulate(run, imported)
-    relaxed = stages.find_bound(run, imported, stated, plain=False)
+    design = stated.design or stages.label_pushbacks(run, imported, stated.valuation)
+    if imported.by_bench_phase:
+        _bound_block_by_block(run, imported, stated)
+        # Its search proves its own bound, and needs only prices to start from.
+        relaxed = stages.find_bound(run, imported, stated, plain=True, share=0.3, gap=1e-4)
+    else:
+        relaxed = stages.find_bound(run, imported, stated, plain=False)
+    stages.copy_figures(relaxed, run, "bound", "lp_bound")
     if relaxed.stopped_by == "infeasible":
-        stages.explain_infeasible(run, stated, relaxed.relaxation)
+        stages.explain_infeasible(run, imported, stated, relaxed.relaxation)
         stages.report_pit(run, imported, stated.pit)
         return
     summary = run.summary
     summary.variables, summary.variables_saved = relaxed.variables, relaxed.variables - relaxed.variables_kept
 
     budget = run.budget(stated.memory_bytes, imported.reporting_seconds)
-    request = FindScheduleRequest(problem=stated.problem, relaxation=relaxed.relaxation, budget=budget)
+    request = FindScheduleRequest(
+        problem=stated.problem,
+        relaxation=relaxed.relaxation,
+        budget=budget,
+        by_bench_phase=imported.by_bench_phase,
+    )
     found = run.call("schedule", request, FindScheduleResponse)
     summary.status, summary.stopped_by = found.status, found.stopped_by
     summary.bound_assumes[:] = found.bound_assumes
     stages.copy_figures(found, run, "bound", "lp_bound")
     if found.status == "infeasible":
-        stages.explain_infeasible(run, stated, found.solution)
+        stages.explain_infeasible(run, imported, stated, found.solution)
     elif found.status == "no_solution":
         summary.message = "No plan that meets every hard limit was found, though none is proven impossible."
     if not found.HasField("npv"):
@@ -31,7 +43,7 @@ def workflow(run: Run) -> None:
         return
 
     checking = AuditPlanRequest(
-        mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=found.solution
+        mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=found.solution, design=design
     )
     audit = run.call("audit", checking, AuditPlanResponse).audit
     stages.require_clean(audit, "plan")
@@ -49,3 +61,12 @@ def workflow(run: Run) -> None:
         summary.bound = max(summary.bound, audit.npv)
         summary.gap = relative_gap(audit.npv, summary.bound)
     stages.report(run, imported, audit)
+
+
+def _bound_block_by_block(run: Run, imported: stages.Imported, stated: stages.Formulated) -> None:
+    """What the pushbacks cost at most. It is valid however early it stops."""
+    free = stages.formulate_within(run, imported, stated.valuation, design=None)
+    found = stages.find_bound(run, imported, free, plain=True, share=0.15, gap=0.005)
+    run.outcome.progress.Clear()  # Its bound is not the plan's.
+    if found.HasField("bound"):
+        run.summary.block_bound, run.summary.block_bound_assumes[:] = found.bound, free.assumes

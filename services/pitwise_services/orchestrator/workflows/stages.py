@@ -14,12 +14,15 @@ from pitwise.v1.types_pb2 import Artifact, File, Inputs
 from pitwise.v1.worker_pb2 import Mine, Remarks
 from pitwise_services.orchestrator.run import Run
 
+_DESIGN_SHARE = 0.15
+
 
 @dataclass(frozen=True)
 class Imported:
     mine: Mine
     blocks: int
     is_minelib: bool
+    by_bench_phase: bool = False
 
     @property
     def reporting_seconds(self) -> float:
@@ -32,6 +35,9 @@ class Formulated:
     pit: Artifact
     problem: Artifact
     memory_bytes: int
+    assumes: tuple[str, ...]
+    valuation: Artifact | None
+    design: Artifact | None  # The pushbacks that it keeps to.
 
 
 def import_mine(run: Run, inputs: Inputs) -> Imported:
@@ -46,7 +52,9 @@ def import_mine(run: Run, inputs: Inputs) -> Imported:
     run.outcome.files.append(File(name="study.json", artifact=resolved.study_json))
     request = blockmodel.ImportBlocksRequest(study=resolved.study, data_files=resolved.data_files)
     imported = run.call("import", request, blockmodel.ImportBlocksResponse, same_as=resolved.import_key)
-    return Imported(Mine(rules=resolved.study, model=imported.model), imported.blocks, is_minelib=False)
+    return Imported(
+        Mine(rules=resolved.study, model=imported.model), imported.blocks, False, resolved.by_bench_phase
+    )
 
 
 def value_blocks(run: Run, imported: Imported) -> Artifact | None:
@@ -57,29 +65,62 @@ def value_blocks(run: Run, imported: Imported) -> Artifact | None:
     ).valuation
 
 
+def design_pushbacks(
+    run: Run, imported: Imported, valuation: Artifact | None, share: float = _DESIGN_SHARE
+) -> precedence.DesignPushbacksResponse:
+    budget = run.budget(0, imported.reporting_seconds, share)
+    request = precedence.DesignPushbacksRequest(mine=imported.mine, valuation=valuation, budget=budget)
+    return run.call("pushbacks", request, precedence.DesignPushbacksResponse)
+
+
+def label_pushbacks(run: Run, imported: Imported, valuation: Artifact | None) -> Artifact:
+    """Shells and pushbacks for the exports of a plan that does not keep to them."""
+    request = precedence.DesignPushbacksRequest(mine=imported.mine, valuation=valuation, labels_only=True)
+    return run.call("shells", request, precedence.DesignPushbacksResponse).design
+
+
 def formulate(run: Run, imported: Imported) -> Formulated:
-    mine, valuation = imported.mine, value_blocks(run, imported)
-    found = run.call(
-        "pit",
-        precedence.FindCandidatesRequest(mine=mine, valuation=valuation),
-        precedence.FindCandidatesResponse,
+    """The problem that the study states."""
+    valuation = value_blocks(run, imported)
+    design = design_pushbacks(run, imported, valuation).design if imported.by_bench_phase else None
+    stated = formulate_within(run, imported, valuation, design)
+    run.summary.bound_assumes[:] = stated.assumes
+    return stated
+
+
+def formulate_within(
+    run: Run, imported: Imported, valuation: Artifact | None, design: Artifact | None
+) -> Formulated:
+    """By benches of the design's pushbacks, or block by block if there is none."""
+    finding = precedence.FindCandidatesRequest(mine=imported.mine, valuation=valuation, design=design)
+    found = run.call("pit", finding, precedence.FindCandidatesResponse)
+    request = relaxation.FormulateRequest(
+        mine=imported.mine, valuation=valuation, candidates=found.candidates
     )
-    request = relaxation.FormulateRequest(mine=mine, valuation=valuation, candidates=found.candidates)
     stated = run.call("formulate", request, relaxation.FormulateResponse)
-    run.summary.bound_assumes[:] = stated.bound_assumes
-    return Formulated(found.pit, stated.problem, stated.memory_bytes)
+    return Formulated(
+        found.pit, stated.problem, stated.memory_bytes, tuple(stated.bound_assumes), valuation, design
+    )
 
 
-def find_bound(run: Run, imported: Imported, stated: Formulated, plain: bool) -> relaxation.FindBoundResponse:
-    budget = run.budget(stated.memory_bytes, imported.reporting_seconds)
+def find_bound(
+    run: Run,
+    imported: Imported,
+    stated: Formulated,
+    plain: bool,
+    share: float = 1.0,
+    gap: float | None = None,
+) -> relaxation.FindBoundResponse:
+    """`gap` stands in for the job's."""
+    budget = run.budget(stated.memory_bytes, imported.reporting_seconds, share)
+    if gap is not None:
+        budget.limits.gap = gap
     request = relaxation.FindBoundRequest(problem=stated.problem, budget=budget, plain=plain)
-    found = run.call("bound", request, relaxation.FindBoundResponse)
-    copy_figures(found, run, "bound", "lp_bound")
-    return found
+    return run.call("bound", request, relaxation.FindBoundResponse)
 
 
-def explain_infeasible(run: Run, stated: Formulated, outcome: Artifact) -> None:
-    request = relaxation.ExplainClashesRequest(problem=stated.problem, outcome=outcome)
+def explain_infeasible(run: Run, imported: Imported, stated: Formulated, outcome: Artifact) -> None:
+    request = relaxation.ExplainClashesRequest(problem=stated.problem, outcome=outcome, mine=imported.mine)
     run.summary.status = run.summary.stopped_by = "infeasible"
     explained = run.call("explain", request, relaxation.ExplainClashesResponse)
     run.summary.message = explained.text
@@ -87,8 +128,10 @@ def explain_infeasible(run: Run, stated: Formulated, outcome: Artifact) -> None:
     run.summary.ClearField("bound")
 
 
-def report_pit(run: Run, imported: Imported, pit: Artifact) -> None:
-    audit = run.call("audit", AuditPitRequest(mine=imported.mine, pit=pit), AuditPitResponse).audit
+def report_pit(run: Run, imported: Imported, pit: Artifact, design: Artifact | None = None) -> None:
+    audit = run.call(
+        "audit", AuditPitRequest(mine=imported.mine, pit=pit, design=design), AuditPitResponse
+    ).audit
     require_clean(audit, "pit")
     report(run, imported, audit)
 
