@@ -78,6 +78,8 @@ def solve(program: Program, control: Control, start: FloatArray | None = None, *
     highs.run()
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     work = 2_000_000 + (max(info.simplex_iteration_count, 0) + 50) * (10_000 + 3 * matrix.nnz)
+    if integer.any():  # Heuristics and cuts count no iterations.
+        work = 2 * work + 10_000_000 + 20_000 * max(info.mip_node_count, 0)
     duals = np.zeros(matrix.shape[0])
     if status == highspy.HighsModelStatus.kModelEmpty:
         met = bool(np.all(program.row_lower <= 0) and np.all(program.row_upper >= 0))

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pitwise._arrays import FloatArray, IntArray
+from pitwise._problem import Problem
 
 
 @dataclass(frozen=True)
@@ -51,3 +54,36 @@ class Solution:
     columns: FloatArray  # The value of each of the problem's columns.
     duals: FloatArray  # Shadow prices, as in Relaxation.
     clashes: tuple[Clash, ...] = ()
+
+
+@dataclass(frozen=True)
+class Start:
+    """A solved problem's prices and plan, in terms that a similar problem on the same blocks can use."""
+
+    row_name: list[str]
+    row_period: IntArray
+    row_dual: FloatArray
+    block: IntArray
+    period: IntArray
+
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution) -> "Start | None":
+        if solution.schedule is None:
+            return None
+        rows, schedule = problem.rows, solution.schedule
+        return cls(rows.name, rows.period, solution.duals, schedule.block, schedule.period)
+
+    def duals(self, problem: Problem) -> FloatArray:
+        rows = problem.rows
+        known = dict(zip(zip(self.row_name, self.row_period, strict=True), self.row_dual, strict=True))
+        duals = np.array([known.get(key, 0.0) for key in zip(rows.name, rows.period, strict=True)])
+        return np.where(np.isfinite(np.where(duals > 0, rows.upper, rows.lower)), duals, 0.0)
+
+    def dug(self, problem: Problem) -> FloatArray:
+        """As in Relaxation. It need not keep the problem's arcs: it only sets an order of digging."""
+        by_block = np.full(max(self.block.max(initial=0), problem.parcel_block.max(initial=0)) + 1, -1)
+        by_block[self.block] = self.period
+        when = by_block[problem.parcel_block]
+        period = np.zeros(problem.units, np.int32)
+        period[problem.parcel_unit] = np.where(when < 0, problem.periods, when)
+        return (np.arange(problem.periods) >= period[:, None]).astype(np.float32)

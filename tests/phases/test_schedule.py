@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pitwise_services.relaxation.bound import planning_bound
 
 from formulation.oracle import optimum
 from formulation.studies import grid, valued, valued_file
@@ -10,6 +9,7 @@ from pitwise._control import Control
 from pitwise_services.audit.jobs import audit_plan
 from pitwise_services.precedence.increments import find_increments
 from pitwise_services.precedence.pushbacks import design_pushbacks
+from pitwise_services.relaxation.bound import planning_bound
 from pitwise_services.relaxation.formulation import formulate
 from pitwise_services.rounding.phases import schedule_phases
 

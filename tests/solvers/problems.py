@@ -1,7 +1,5 @@
 """Seeded random problems, and every plan of a tiny one."""
 
-from itertools import product
-
 import numpy as np
 from scipy import sparse
 
@@ -79,7 +77,10 @@ def random_problem(seed, width=5, depth=3, periods=3, routed=True, general=True)
             list(name), np.array(period), np.array(lower, float), np.array(upper, float),
             Sparse.of(on_totals.reshape(len(rows), -1)), Sparse.of(sparse.csr_array(on_columns)),
         ),
-        columns=Columns(["mill"] * len(slacks), np.arange(len(slacks)), -2 * slacks, 0 * slacks, rate * periods * slacks, slacks < 0),
+        columns=Columns(
+            ["mill"] * len(slacks), np.arange(len(slacks)), -2 * slacks,
+            0 * slacks, rate * periods * slacks, slacks < 0,
+        ),
         constant=-3.0 * maybe(),
         cell=cell,
     )  # fmt: skip
@@ -91,7 +92,7 @@ def every_plan(problem):
     plans = np.zeros((1, 0), int)
     for unit in range(problem.units):
         when = range(problem.earliest[unit], problem.latest[unit] + 1)
-        plans = np.array([[*plan, t] for plan, t in product(plans.tolist(), when)])
+        plans = np.column_stack([np.repeat(plans, len(when), axis=0), np.tile(when, len(plans))])
         for arc in range(arcs.start[unit], arcs.start[unit + 1]):
             plans = plans[plans[:, unit] >= np.minimum(plans[:, arcs.needs[arc]] + arcs.lag[arc], periods)]
     totals = totals_of(problem, plans)
@@ -105,7 +106,7 @@ def every_plan(problem):
 
 def totals_of(problem, plans):
     dug = plans[:, :, None] == np.arange(problem.periods)
-    return np.einsum("put,ua->pat", dug, problem.use.csr().toarray()).reshape(len(plans), problem.worth.size)
+    return (problem.use.csr().toarray().T @ dug).reshape(len(plans), problem.worth.size)
 
 
 def replayed_npv(problem, solution):

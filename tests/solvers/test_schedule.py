@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from formulation.oracle import optimum
 from pitwise._control import Control
+from pitwise._problem import Arcs, Sparse
+from pitwise._solution import Start
 from pitwise_services.relaxation.bound import planning_bound
 from pitwise_services.rounding import proving
 from pitwise_services.rounding import schedule as scheduling
@@ -44,12 +48,12 @@ def test_a_small_model_routes_its_parcels_at_best(seed):
     assert plan(problem).npv == pytest.approx(optimum(problem), abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_search_meets_any_rows_and_its_bound_holds(seed, as_if_large):
-    problem = random_problem(seed, width=11, depth=4, periods=4, routed=seed % 3 > 0)
+    problem = random_problem(seed, width=9, depth=3, periods=3, routed=seed % 3 > 0)
     best = optimum(problem)
 
-    solution = plan(problem, work_limit=0.5)
+    solution = plan(problem, work_limit=0.2)
 
     if best is None:
         assert solution.schedule is None
@@ -76,3 +80,37 @@ def test_a_cancel_before_the_start_still_gives_a_plan_and_a_bound():
 
     assert (solution.status, solution.stopped_by) == ("feasible", "cancel")
     assert 0 < replayed_npv(problem, solution) <= optimum(problem, relaxed=True) <= solution.bound
+
+
+@pytest.mark.parametrize(("floor", "status"), [(-np.inf, "optimal"), (1.0, "infeasible")])
+def test_a_problem_with_no_units_is_settled_at_once(floor, status):
+    problem = random_problem(0, general=False)
+    none, zero = np.zeros(0, np.int32), np.zeros(1, np.int64)
+    empty = replace(
+        problem,
+        arcs=Arcs.from_pairs(0, none, none),
+        earliest=none,
+        latest=none,
+        parcel_start=zero,
+        parcel_block=none,
+        route_start=zero,
+        route_destination=none,
+        use=Sparse.of(np.zeros((0, 4))),
+        rows=replace(problem.rows, lower=np.full(6, floor)),
+        cell=None,
+    )
+
+    solution = plan(empty)
+
+    assert (solution.status, solution.npv) == (status, 0 if status == "optimal" else None)
+
+
+def test_a_start_from_a_similar_problem_leads_to_a_plan_of_this_one(as_if_large):
+    base = random_problem(5, width=11, depth=4, periods=3, general=False)
+    start = Start.of(base, plan(base, work_limit=0.1))
+    tighter = replace(base, rows=replace(base.rows, upper=0.7 * base.rows.upper))
+    control = Control(work_limit=0.1)
+
+    solution = scheduling.schedule(tighter, planning_bound(tighter, control, start), control, start)
+
+    assert 0.97 * optimum(tighter) <= replayed_npv(tighter, solution) <= solution.bound

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pitwise._graph import advanced, top_down
 
 from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._control import Control
+from pitwise._graph import advanced, top_down
 from pitwise._problem import Arcs
 from pitwise._study.spec import Distance
 from pitwise_services.precedence.foresight import Foresight

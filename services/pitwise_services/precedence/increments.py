@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from pitwise._graph import postponed, top_down
 
 from pitwise._arrays import IntArray
 from pitwise._errors import InputError
+from pitwise._graph import postponed, top_down
 from pitwise._model import BlockModel
 from pitwise._pit import Candidates
 from pitwise._problem import Arcs

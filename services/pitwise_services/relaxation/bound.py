@@ -11,7 +11,7 @@ from pitwise._bz.solver import Decomposition
 from pitwise._coarse import coarsen
 from pitwise._control import Control, Progress
 from pitwise._problem import Problem
-from pitwise._solution import Clash, Relaxation
+from pitwise._solution import Clash, Relaxation, Start
 from pitwise._windows import Windows, arc_windows, time_windows
 
 DEFAULT_TOLERANCE = 1e-7
@@ -41,11 +41,14 @@ def plain_bound(problem: Problem, control: Control) -> Relaxation:
     return replace(relaxation, lp_bound=relaxation.bound if relaxation.stopped_by == "gap" else None)
 
 
-def planning_bound(problem: Problem, control: Control) -> Relaxation:
+def planning_bound(problem: Problem, control: Control, start: Start | None = None) -> Relaxation:
     """Prices and a fractional plan to round, soon. The bound is tightened later, beside the search."""
     control.report(Progress("windows"))
     windows = time_windows(problem)
     control = control.share(SHARE_OF_PLAN)
+    if start is not None and not len(windows.impossible):
+        guess = _Guess(start.duals(problem), start.dug(problem), problem.columns.lower)
+        return _solve(windows.applied_to(problem), guess, control, 1e-2, "bound")
     if len(windows.impossible) or _size(problem) <= QUICK:
         # The plain relaxation also tells best why an impossible study is so.
         plain = plain_bound(problem, replace(control.share(0.7), gap=1e-6))

@@ -14,7 +14,7 @@ from pitwise_services.rounding.routing import keenest, regrets
 
 MARGINAL_PARCELS = 150
 NODES = 100
-EFFORT = 150_000_000  # The work that one neighbourhood should take; their size follows.
+EFFORT = 250_000_000  # The work that one neighbourhood should take; their size follows.
 
 
 class Polisher:

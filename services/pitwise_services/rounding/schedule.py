@@ -9,7 +9,7 @@ import numpy as np
 
 from pitwise._control import WORK_PER_SECOND, Control
 from pitwise._problem import Problem
-from pitwise._solution import Relaxation, Solution
+from pitwise._solution import Relaxation, Solution, Start
 from pitwise_services.rounding.finding import Finding
 from pitwise_services.rounding.plan import Plan, valued
 from pitwise_services.rounding.proving import Prover
@@ -19,10 +19,11 @@ from pitwise_services.rounding.whole_model import nearest_misses, solve_whole, v
 
 TINY = 1_000  # Up to this many variables, the MIP solver goes first and alone.
 SHORTEST_SPELL = 30_000_000
-PROVING_SPELL = 300_000_000
 
 
-def schedule(problem: Problem, relaxation: Relaxation, control: Control) -> Solution:
+def schedule(
+    problem: Problem, relaxation: Relaxation, control: Control, start: Start | None = None
+) -> Solution:
     board = Scoreboard(problem, relaxation, control)
     if relaxation.bound is None:
         return board.solution("infeasible")
@@ -33,14 +34,11 @@ def schedule(problem: Problem, relaxation: Relaxation, control: Control) -> Solu
             Finding(0, valued(problem, problem.latest, nothing, problem.columns.lower, relaxation.duals))
         )
     if variables(problem) <= TINY:
-        board.post(
-            solve_whole(
-                problem, relaxation.duals, None, 5_000, control.share(0.5) if problem.units else Control()
-            )
-        )
+        first = control.share(0.5) if problem.units else Control()
+        board.post(solve_whole(problem, relaxation.duals, None, 5_000, first))
     stopped_by = board.verdict(1)
     if stopped_by not in ("optimal", "infeasible") and problem.units:
-        stopped_by = _Lanes(problem, relaxation, board, control).run()
+        stopped_by = _Lanes(Ground(problem, relaxation, start), relaxation, board, control).run()
     if stopped_by == "infeasible" and not board.clashes:
         board.clashes = nearest_misses(stated, control)
     return board.solution(stopped_by or "stall")
@@ -53,14 +51,14 @@ class _Lanes:
     machine nor the order in which they finish can change the plan.
     """
 
-    def __init__(self, problem: Problem, relaxation: Relaxation, board: Scoreboard, control: Control) -> None:
+    def __init__(self, ground: Ground, relaxation: Relaxation, board: Scoreboard, control: Control) -> None:
+        problem = ground.landscape.problem
         self._problem, self._board, self._control = problem, board, control
         self._in_step = control.work_limit is not None
         self._count = 2 if self._in_step else max(2, control.threads)
         self._inner = Control(deadline=control.deadline, seed=control.seed)
-        ground = Ground(problem, relaxation)
         self._searchers = [Searcher(ground, control.seed, lane) for lane in range(self._count)]
-        self._prover = Prover(problem, relaxation, board.bound)
+        self._prover = Prover(problem, relaxation, self._inner, self._in_step)
         self._spell = max(FIRST_SPELL * problem.units, SHORTEST_SPELL) / GROWTH
         self._speed = math.inf  # Work a second, as last measured.
 
@@ -103,8 +101,8 @@ class _Lanes:
         return max(left, SHORTEST_SPELL) if left < spell + min(GROWTH * spell, longest) else spell
 
     def _work(self, lane: int, best: Plan | None, work: float) -> Finding:
-        if lane == 1 and not self._prover.finished:
-            return self._prover.spell(best, work if self._in_step else PROVING_SPELL, self._inner)
+        if lane == 1 and self._prover.wants_turn():
+            return self._prover.spell(best, work if self._in_step else 0)
         began = time.monotonic()
         found = self._searchers[lane].spell(best, work, self._inner)
         self._speed = found.work / max(time.monotonic() - began, 1e-3)

@@ -7,7 +7,7 @@ import numpy as np
 from pitwise._arrays import FloatArray
 from pitwise._control import Control
 from pitwise._problem import Problem
-from pitwise._solution import Relaxation
+from pitwise._solution import Relaxation, Start
 from pitwise_services.rounding.annealing import Run
 from pitwise_services.rounding.finding import Finding
 from pitwise_services.rounding.landscape import Landscape
@@ -26,9 +26,9 @@ GROWTH = 3
 class Ground:
     """What all searchers of one problem share."""
 
-    def __init__(self, problem: Problem, relaxation: Relaxation) -> None:
+    def __init__(self, problem: Problem, relaxation: Relaxation, start: Start | None = None) -> None:
         self.landscape = Landscape(problem)
-        self.sorted_period = toposort(problem, relaxation.dug)
+        self.sorted_period = toposort(problem, relaxation.dug if start is None else start.dug(problem))
         self.duals = relaxation.duals
         self.columns = np.where(
             problem.columns.integer, np.ceil(relaxation.columns - 1e-6), relaxation.columns
@@ -48,12 +48,11 @@ class Searcher:
         moment = 1.0 + self._problem.units / 30_000
         grace = Control(deadline=time.monotonic() + moment, seed=control.seed)
         run = Run(ground.landscape, ground.sorted_period, ground.duals, ground.columns, self._seed())
-        return self._finish(
-            run,
-            ground.columns,
-            0,
-            grace if control.seconds_left < moment or control.interrupted_by else control,
-        )
+        hurried = control.seconds_left < moment or control.interrupted_by
+        found = self._finish(run, ground.columns, 0, grace if hurried else control)
+        if found.plan is None and not hurried and control.interrupted_by:
+            return self.first_plan(control)
+        return found
 
     def spell(self, best: Plan | None, work: float, control: Control) -> Finding:
         """Anneal afresh, or from the best plan, by turns. Then polish the better of the two."""

@@ -26,7 +26,7 @@ def solve_master(problem: Problem, partition: Partition, control: Control) -> Ma
     rows, columns = problem.rows, problem.columns
     totals, smaller, larger = partition.describe(problem)
     group, smaller, larger = _simplified(len(partition), smaller, larger)
-    parts = group.max() + 1
+    parts = group.max(initial=-1) + 1
     totals = totals @ sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
     lower, upper = np.zeros(parts), np.ones(parts)
     lower[group[partition.lower > 0]], upper[group[partition.upper < 1]] = 1.0, 0.0

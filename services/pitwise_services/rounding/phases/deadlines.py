@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from pitwise._graph import top_down
-from pitwise._windows import time_windows
-from pitwise._windows.resources import resources
 
 from pitwise._arrays import FloatArray, IntArray
+from pitwise._graph import top_down
 from pitwise._kernel import kernel
+from pitwise._windows import time_windows
+from pitwise._windows.resources import resources
 from pitwise_services.rounding.phases.timing import Timing
 
 _SLACK = 1 + 1e-9  # Rounding always widens a window.

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from pitwise._linear import Program, differences
 from scipy import sparse
 
 from pitwise._arrays import BoolArray, FloatArray, IntArray
+from pitwise._linear import Program, differences
 from pitwise._problem import Problem
 from pitwise_services.rounding.phases.yields import Yields
 
