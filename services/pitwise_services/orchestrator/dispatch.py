@@ -17,7 +17,7 @@ from pitwise._hosting import contracts, status
 from pitwise._hosting.connection import Connection, Replica, join_address, split_address
 from pitwise._hosting.settings import WORKERS, Settings, split_list
 from pitwise.v1.types_pb2 import Progress
-from pitwise.v1.worker_pb2 import StopStepsRequest
+from pitwise.v1.worker_pb2 import CountSlotsRequest, StopStepsRequest
 from pitwise_services.orchestrator.cluster import Cluster, DedicatedWorker
 from pitwise_services.orchestrator.waiting import TICK_SECONDS, Line
 
@@ -83,6 +83,14 @@ class Dispatcher:
                 if time.monotonic() - last_heard > self._settings.patience_seconds:
                     raise errors[-1] if errors else _no_replica(service)
                 time.sleep(_RETRY_SECONDS * random.uniform(0.5, 1.5))
+
+    def slots(self, service: str) -> int:
+        """Of all the replicas that answer now; at least 1."""
+        count = 0
+        for replica in self._replicas(service, None):
+            with closing(Connection(*replica)) as connection, suppress(grpc.RpcError):
+                count += connection.call(CountSlotsRequest(), timeout=2).slots
+        return max(count, 1)
 
     def _replicas(self, service: str, dedicated: DedicatedWorker | None) -> list[Replica]:
         """Resolved anew each time, as pods come and go."""

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import json
 import time
 from pathlib import Path
 from typing import Any
@@ -24,8 +25,8 @@ class FinishedSteps:
 
     def recall(self, job_id: str, key: str, response: Any) -> bool:
         """Fill `response` with an earlier one, if all its artifacts are still there."""
-        for row in self._database.rows("SELECT response FROM pitwise_steps WHERE key = :key", key=key):
-            artifacts = list(artifacts_in(json_format.Parse(row.response, response)))
+        for text in self._get(key):
+            artifacts = list(artifacts_in(json_format.Parse(text, response)))
             self._jobs.hold(job_id, artifacts)  # First, or a sweep could follow the check.
             return all(self._store.size(artifact.sha256) is not None for artifact in artifacts)
         return False
@@ -33,13 +34,27 @@ class FinishedSteps:
     def remember(self, job_id: str, key: str, response: Any) -> None:
         self._jobs.hold(job_id, artifacts_in(response))
         if getattr(response, "stopped_by", "") not in ("time_limit", "cancel"):
-            self._database.execute(
-                "INSERT INTO pitwise_steps VALUES (:key, :response, :now)"
-                " ON CONFLICT (key) DO UPDATE SET response = :response, created = :now",
-                key=key,
-                response=json_format.MessageToJson(response, indent=None),
-                now=time.time(),
-            )
+            self._put(key, json_format.MessageToJson(response, indent=None))
+
+    def recorded(self, key: str) -> dict[str, Any] | None:
+        """What `record` was given, however the step ended."""
+        return next((json.loads(text) for text in self._get(key)), None)
+
+    def record(self, key: str, outcome: dict[str, Any]) -> None:
+        self._put(key, json.dumps(outcome))
+
+    def _get(self, key: str) -> list[str]:
+        rows = self._database.rows("SELECT response FROM pitwise_steps WHERE key = :key", key=key)
+        return [row.response for row in rows]
+
+    def _put(self, key: str, response: str) -> None:
+        self._database.execute(
+            "INSERT INTO pitwise_steps VALUES (:key, :response, :now)"
+            " ON CONFLICT (key) DO UPDATE SET response = :response, created = :now",
+            key=key,
+            response=response,
+            now=time.time(),
+        )
 
 
 def step_key(request: Any, same_as: str = "") -> str:

@@ -5,6 +5,7 @@ before. So a workflow may branch only on the spec and on responses.
 """
 
 import copy
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -71,6 +72,9 @@ class Run:
         self._published = Job()
         self._checked = 0.0
         self._cancelled = False
+        self._place, self._branches = attempt.workflow_id, 0  # They name the steps of its branches.
+        limits = spec.limits
+        self._time_limit = limits.time_limit_seconds if limits.HasField("time_limit_seconds") else math.inf
 
     @property
     def summary(self) -> Summary:
@@ -83,8 +87,7 @@ class Run:
     def call(self, stage: str, request: Any, response_type: type[R], same_as: str = "") -> R:
         """Run one step, or reuse it. Any `remarks` in the response join the summary."""
         self.outcome.progress.stage = stage
-        name = contracts.method_taking(request).name
-        record = DBOS.run_step({"name": name}, self._attempt_step, request, response_type, same_as)
+        record = self._durable_step(request, response_type, same_as)
         if "cancelled" in record:
             raise Cancelled
         if "failure" in record:
@@ -98,8 +101,7 @@ class Run:
     def budget(self, memory_bytes: int, keep_back_seconds: float, share: float = 1.0) -> Budget:
         """A share of the job's limits, less the time spent and that which the audit and report will take."""
         budget = Budget(limits=self.spec.limits, memory_bytes=memory_bytes)
-        if budget.limits.HasField("time_limit_seconds"):
-            left = budget.limits.time_limit_seconds - self._seconds
+        if math.isfinite(left := self._time_limit - self._seconds):
             budget.limits.time_limit_seconds = share * max(0.0, left - min(keep_back_seconds, left / 2))
         if budget.limits.HasField("work_limit"):
             budget.limits.work_limit *= share
@@ -134,6 +136,10 @@ class Run:
             self._published = copy.deepcopy(self.outcome)
         self._cancelled = self._cancelled or self._resources.jobs.is_cancelled(self._attempt)
 
+    def _durable_step(self, request: Any, response_type: type[R], same_as: str) -> dict[str, Any]:
+        name = contracts.method_taking(request).name
+        return DBOS.run_step({"name": name}, self._attempt_step, request, response_type, same_as)
+
     def _attempt_step(self, request: Any, response_type: type[R], same_as: str) -> dict[str, Any]:
         """Failures are returned as values, because a stored exception loses its class."""
         try:
@@ -155,6 +161,7 @@ class Run:
         if is_search:
             # The time left differs on every run.
             as_asked.budget.limits.time_limit_seconds = self.spec.limits.time_limit_seconds
+            as_asked.budget.shared = False
             request.budget.stopped = self._cancelled
         key = step_key(as_asked, same_as)
         if resources.patiently(lambda: resources.finished.recall(job_id, key, earlier)):

@@ -12,10 +12,16 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from pitwise._errors import ServiceError
-from pitwise._hosting import contracts, telemetry
+from pitwise._hosting import contracts, machine, telemetry
 from pitwise._hosting.settings import Settings
 from pitwise.v1.types_pb2 import Artifact, Progress
-from pitwise.v1.worker_pb2 import Budget, StopStepsRequest, StopStepsResponse
+from pitwise.v1.worker_pb2 import (
+    Budget,
+    CountSlotsRequest,
+    CountSlotsResponse,
+    StopStepsRequest,
+    StopStepsResponse,
+)
 
 if TYPE_CHECKING:
     from pitwise._artifacts import Store
@@ -68,6 +74,9 @@ class Steps:
                     control.cancel()
         return StopStepsResponse()
 
+    def CountSlots(self, request: CountSlotsRequest, context: Any) -> CountSlotsResponse:
+        return CountSlotsResponse(slots=self._settings.slots)
+
     def run(self, method: Any, request: Any, context: Any) -> Iterator[Any]:
         service, respond = contracts.service_name(method), contracts.response_type(method)
         metadata = dict(context.invocation_metadata())
@@ -115,12 +124,15 @@ class Steps:
 
         limits = budget.limits
         seconds = limits.time_limit_seconds if limits.HasField("time_limit_seconds") else math.inf
+        threads = self._settings.threads_per_step
+        if budget.shared:
+            threads = min(threads, max(1, machine.usable_cores() // self._settings.slots))
         control = Control(
             deadline=time.monotonic() + seconds,
             work_limit=limits.work_limit if limits.HasField("work_limit") else None,
             gap=limits.gap if limits.HasField("gap") else None,
             seed=limits.seed,
-            threads=self._settings.threads_per_step,
+            threads=threads,
             report=lambda at: send(Progress(stage=at.stage, npv=finite(at.npv), bound=finite(at.bound))),
         )
         if budget.stopped:

@@ -51,10 +51,16 @@ class ResolveStudyResponse(_message.Message):
     IMPORT_KEY_FIELD_NUMBER: _builtins.int
     REMARKS_FIELD_NUMBER: _builtins.int
     BY_BENCH_PHASE_FIELD_NUMBER: _builtins.int
+    VALUE_KEY_FIELD_NUMBER: _builtins.int
+    CANDIDATES_KEY_FIELD_NUMBER: _builtins.int
     import_key: _builtins.str
     """Equal for studies whose import gives the same model."""
     by_bench_phase: _builtins.bool
     """Its schedule keeps to pushbacks."""
+    value_key: _builtins.str
+    """Equal for studies whose blocks have the same values."""
+    candidates_key: _builtins.str
+    """Equal for studies that have the same pit and candidate blocks."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -79,14 +85,88 @@ class ResolveStudyResponse(_message.Message):
         import_key: _builtins.str = ...,
         remarks: _worker_pb2.Remarks | None = ...,
         by_bench_phase: _builtins.bool = ...,
+        value_key: _builtins.str = ...,
+        candidates_key: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "remarks", b"remarks", "study", b"study", "study_json", b"study_json"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_bench_phase", b"by_bench_phase", "data_files", b"data_files", "import_key", b"import_key", "progress", b"progress", "remarks", b"remarks", "study", b"study", "study_json", b"study_json"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_bench_phase", b"by_bench_phase", "candidates_key", b"candidates_key", "data_files", b"data_files", "import_key", b"import_key", "progress", b"progress", "remarks", b"remarks", "study", b"study", "study_json", b"study_json", "value_key", b"value_key"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ResolveStudyResponse: _TypeAlias = ResolveStudyResponse  # noqa: Y015
+
+@_typing.final
+class ResolveScenariosRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INPUTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def inputs(self) -> _types_pb2.Inputs: ...
+    def __init__(
+        self,
+        *,
+        inputs: _types_pb2.Inputs | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["inputs", b"inputs"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["inputs", b"inputs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ResolveScenariosRequest: _TypeAlias = ResolveScenariosRequest  # noqa: Y015
+
+@_typing.final
+class ResolveScenariosResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[Global___ResolvedScenario]:
+        """The base comes first."""
+
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        scenarios: _abc.Iterable[Global___ResolvedScenario] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "scenarios", b"scenarios"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ResolveScenariosResponse: _TypeAlias = ResolveScenariosResponse  # noqa: Y015
+
+@_typing.final
+class ResolvedScenario(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    STUDY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def scenario(self) -> _worker_pb2.Scenario: ...
+    @_builtins.property
+    def study(self) -> Global___ResolveStudyResponse:
+        """Without the remarks that the base has too."""
+
+    def __init__(
+        self,
+        *,
+        scenario: _worker_pb2.Scenario | None = ...,
+        study: Global___ResolveStudyResponse | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["scenario", b"scenario", "study", b"study"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["scenario", b"scenario", "study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ResolvedScenario: _TypeAlias = ResolvedScenario  # noqa: Y015
 
 @_typing.final
 class ImportBlocksRequest(_message.Message):

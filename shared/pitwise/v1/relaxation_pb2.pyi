@@ -156,22 +156,26 @@ class FindBoundRequest(_message.Message):
     PROBLEM_FIELD_NUMBER: _builtins.int
     BUDGET_FIELD_NUMBER: _builtins.int
     PLAIN_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     plain: _builtins.bool
     """True: the plain relaxation, to the budget's gap. False: the start of a plan, which takes only its share."""
     @_builtins.property
     def problem(self) -> _types_pb2.Artifact: ...
     @_builtins.property
     def budget(self) -> _worker_pb2.Budget: ...
+    @_builtins.property
+    def start(self) -> _worker_pb2.WarmStart: ...
     def __init__(
         self,
         *,
         problem: _types_pb2.Artifact | None = ...,
         budget: _worker_pb2.Budget | None = ...,
         plain: _builtins.bool = ...,
+        start: _worker_pb2.WarmStart | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "problem", b"problem"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "problem", b"problem", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "plain", b"plain", "problem", b"problem"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "plain", b"plain", "problem", b"problem", "start", b"start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -6,8 +6,10 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import struct_pb2 as _struct_pb2
 from google.protobuf.internal import containers as _containers
 from pitwise.v1 import types_pb2 as _types_pb2
+from pitwise.v1 import worker_pb2 as _worker_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -27,8 +29,11 @@ class WriteReportRequest(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     PARQUET_FIELD_NUMBER: _builtins.int
+    TABLES_ONLY_FIELD_NUMBER: _builtins.int
     parquet: _builtins.bool
     """Write the tables as Parquet too."""
+    tables_only: _builtins.bool
+    """No page, workbook, surfaces or copy of the block model."""
     @_builtins.property
     def results(self) -> _types_pb2.Artifact:
         """From the audit service."""
@@ -44,10 +49,11 @@ class WriteReportRequest(_message.Message):
         model: _types_pb2.Artifact | None = ...,
         summary: _types_pb2.Summary | None = ...,
         parquet: _builtins.bool = ...,
+        tables_only: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "results", b"results", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "parquet", b"parquet", "results", b"results", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "parquet", b"parquet", "results", b"results", "summary", b"summary", "tables_only", b"tables_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -134,3 +140,105 @@ class WriteShovelReportResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WriteShovelReportResponse: _TypeAlias = WriteShovelReportResponse  # noqa: Y015
+
+@_typing.final
+class ScenarioOutcome(_message.Message):
+    """How one scenario of a sweep ended."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    SUMMARY_FIELD_NUMBER: _builtins.int
+    RESULTS_FIELD_NUMBER: _builtins.int
+    FOLDER_FIELD_NUMBER: _builtins.int
+    folder: _builtins.str
+    """Where its files are among the job's. Empty if it has none."""
+    @_builtins.property
+    def scenario(self) -> _worker_pb2.Scenario: ...
+    @_builtins.property
+    def summary(self) -> _types_pb2.Summary:
+        """Its status may also be failed or not_run."""
+
+    @_builtins.property
+    def results(self) -> _types_pb2.Artifact:
+        """From the audit service. Unset if it has no plan."""
+
+    def __init__(
+        self,
+        *,
+        scenario: _worker_pb2.Scenario | None = ...,
+        summary: _types_pb2.Summary | None = ...,
+        results: _types_pb2.Artifact | None = ...,
+        folder: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["results", b"results", "scenario", b"scenario", "summary", b"summary"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["folder", b"folder", "results", b"results", "scenario", b"scenario", "summary", b"summary"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ScenarioOutcome: _TypeAlias = ScenarioOutcome  # noqa: Y015
+
+@_typing.final
+class CompareScenariosRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTCOMES_FIELD_NUMBER: _builtins.int
+    SUMMARY_FIELD_NUMBER: _builtins.int
+    PARQUET_FIELD_NUMBER: _builtins.int
+    parquet: _builtins.bool
+    """Write the table as Parquet too."""
+    @_builtins.property
+    def outcomes(self) -> _containers.RepeatedCompositeFieldContainer[Global___ScenarioOutcome]:
+        """The base comes first."""
+
+    @_builtins.property
+    def summary(self) -> _types_pb2.Summary: ...
+    def __init__(
+        self,
+        *,
+        outcomes: _abc.Iterable[Global___ScenarioOutcome] | None = ...,
+        summary: _types_pb2.Summary | None = ...,
+        parquet: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["summary", b"summary"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["outcomes", b"outcomes", "parquet", b"parquet", "summary", b"summary"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompareScenariosRequest: _TypeAlias = CompareScenariosRequest  # noqa: Y015
+
+@_typing.final
+class CompareScenariosResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    DETAILS_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    text: _builtins.str
+    """The ranking, for the terminal."""
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[_types_pb2.File]: ...
+    @_builtins.property
+    def details(self) -> _struct_pb2.Struct:
+        """As in Summary."""
+
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        files: _abc.Iterable[_types_pb2.File] | None = ...,
+        details: _struct_pb2.Struct | None = ...,
+        text: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["details", b"details", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["details", b"details", "files", b"files", "progress", b"progress", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompareScenariosResponse: _TypeAlias = CompareScenariosResponse  # noqa: Y015

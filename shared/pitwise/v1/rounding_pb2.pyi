@@ -28,6 +28,7 @@ class FindScheduleRequest(_message.Message):
     RELAXATION_FIELD_NUMBER: _builtins.int
     BUDGET_FIELD_NUMBER: _builtins.int
     BY_BENCH_PHASE_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     by_bench_phase: _builtins.bool
     """The problem's units are benches of pushbacks."""
     @_builtins.property
@@ -36,6 +37,8 @@ class FindScheduleRequest(_message.Message):
     def relaxation(self) -> _types_pb2.Artifact: ...
     @_builtins.property
     def budget(self) -> _worker_pb2.Budget: ...
+    @_builtins.property
+    def start(self) -> _worker_pb2.WarmStart: ...
     def __init__(
         self,
         *,
@@ -43,10 +46,11 @@ class FindScheduleRequest(_message.Message):
         relaxation: _types_pb2.Artifact | None = ...,
         budget: _worker_pb2.Budget | None = ...,
         by_bench_phase: _builtins.bool = ...,
+        start: _worker_pb2.WarmStart | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "problem", b"problem", "relaxation", b"relaxation"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "problem", b"problem", "relaxation", b"relaxation", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "by_bench_phase", b"by_bench_phase", "problem", b"problem", "relaxation", b"relaxation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "by_bench_phase", b"by_bench_phase", "problem", b"problem", "relaxation", b"relaxation", "start", b"start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

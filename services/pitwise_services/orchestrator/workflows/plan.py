@@ -1,12 +1,25 @@
+from dataclasses import dataclass
+
 from pitwise._summary import relative_gap
-from pitwise.v1.audit_pb2 import AuditPlanRequest, AuditPlanResponse
+from pitwise.v1.audit_pb2 import Audit, AuditPlanRequest, AuditPlanResponse
 from pitwise.v1.rounding_pb2 import FindScheduleRequest, FindScheduleResponse
+from pitwise.v1.worker_pb2 import WarmStart
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.workflows import stages
 
 
+@dataclass(frozen=True)
+class Planned:
+    start: WarmStart  # For planning a similar study.
+    audit: Audit
+
+
 def workflow(run: Run) -> None:
-    imported = stages.import_mine(run, run.spec.inputs)
+    plan_mine(run, stages.import_mine(run, run.spec.inputs))
+
+
+def plan_mine(run: Run, imported: stages.Imported, start: WarmStart | None = None) -> Planned | None:
+    """Fills in the run's summary and files. None if there is no plan."""
     stated = stages.formulate(run, imported)
     design = stated.design or stages.label_pushbacks(run, imported, stated.valuation)
     if imported.by_bench_phase:
@@ -14,12 +27,12 @@ def workflow(run: Run) -> None:
         # Its search proves its own bound, and needs only prices to start from.
         relaxed = stages.find_bound(run, imported, stated, plain=True, share=0.3, gap=1e-4)
     else:
-        relaxed = stages.find_bound(run, imported, stated, plain=False)
+        relaxed = stages.find_bound(run, imported, stated, plain=False, start=start)
     stages.copy_figures(relaxed, run, "bound", "lp_bound")
     if relaxed.stopped_by == "infeasible":
         stages.explain_infeasible(run, imported, stated, relaxed.relaxation)
         stages.report_pit(run, imported, stated.pit)
-        return
+        return None
     summary = run.summary
     summary.variables, summary.variables_saved = relaxed.variables, relaxed.variables - relaxed.variables_kept
 
@@ -28,6 +41,7 @@ def workflow(run: Run) -> None:
         problem=stated.problem,
         relaxation=relaxed.relaxation,
         budget=budget,
+        start=start,
         by_bench_phase=imported.by_bench_phase,
     )
     found = run.call("schedule", request, FindScheduleResponse)
@@ -40,7 +54,7 @@ def workflow(run: Run) -> None:
         summary.message = "No plan that meets every hard limit was found, though none is proven impossible."
     if not found.HasField("npv"):
         stages.report_pit(run, imported, stated.pit)
-        return
+        return None
 
     checking = AuditPlanRequest(
         mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=found.solution, design=design
@@ -61,6 +75,7 @@ def workflow(run: Run) -> None:
         summary.bound = max(summary.bound, audit.npv)
         summary.gap = relative_gap(audit.npv, summary.bound)
     stages.report(run, imported, audit)
+    return Planned(WarmStart(problem=stated.problem, solution=found.solution), audit)
 
 
 def _bound_block_by_block(run: Run, imported: stages.Imported, stated: stages.Formulated) -> None:

@@ -11,7 +11,7 @@ from pitwise.v1 import relaxation_pb2 as relaxation
 from pitwise.v1.audit_pb2 import Audit, AuditPitRequest, AuditPitResponse
 from pitwise.v1.report_pb2 import WriteReportRequest, WriteReportResponse
 from pitwise.v1.types_pb2 import Artifact, File, Inputs
-from pitwise.v1.worker_pb2 import Mine, Remarks
+from pitwise.v1.worker_pb2 import Mine, Remarks, WarmStart
 from pitwise_services.orchestrator.run import Run
 
 _DESIGN_SHARE = 0.15
@@ -23,6 +23,9 @@ class Imported:
     blocks: int
     is_minelib: bool
     by_bench_phase: bool = False
+    value_key: str = ""  # As in ResolveStudyResponse.
+    candidates_key: str = ""
+    tables_only: bool = False  # As in WriteReportRequest.
 
     @property
     def reporting_seconds(self) -> float:
@@ -49,20 +52,28 @@ def import_mine(run: Run, inputs: Inputs) -> Imported:
     resolved = run.call(
         "import", blockmodel.ResolveStudyRequest(inputs=inputs), blockmodel.ResolveStudyResponse
     )
+    return import_study(run, resolved)
+
+
+def import_study(run: Run, resolved: blockmodel.ResolveStudyResponse) -> Imported:
     run.outcome.files.append(File(name="study.json", artifact=resolved.study_json))
     request = blockmodel.ImportBlocksRequest(study=resolved.study, data_files=resolved.data_files)
     imported = run.call("import", request, blockmodel.ImportBlocksResponse, same_as=resolved.import_key)
     return Imported(
-        Mine(rules=resolved.study, model=imported.model), imported.blocks, False, resolved.by_bench_phase
+        Mine(rules=resolved.study, model=imported.model),
+        imported.blocks,
+        is_minelib=False,
+        by_bench_phase=resolved.by_bench_phase,
+        value_key=resolved.value_key,
+        candidates_key=resolved.candidates_key,
     )
 
 
 def value_blocks(run: Run, imported: Imported) -> Artifact | None:
     if imported.is_minelib:
         return None
-    return run.call(
-        "value", blockmodel.ValueBlocksRequest(mine=imported.mine), blockmodel.ValueBlocksResponse
-    ).valuation
+    request = blockmodel.ValueBlocksRequest(mine=imported.mine)
+    return run.call("value", request, blockmodel.ValueBlocksResponse, same_as=imported.value_key).valuation
 
 
 def design_pushbacks(
@@ -93,7 +104,8 @@ def formulate_within(
 ) -> Formulated:
     """By benches of the design's pushbacks, or block by block if there is none."""
     finding = precedence.FindCandidatesRequest(mine=imported.mine, valuation=valuation, design=design)
-    found = run.call("pit", finding, precedence.FindCandidatesResponse)
+    same_as = "" if design else imported.candidates_key
+    found = run.call("pit", finding, precedence.FindCandidatesResponse, same_as)
     request = relaxation.FormulateRequest(
         mine=imported.mine, valuation=valuation, candidates=found.candidates
     )
@@ -110,12 +122,13 @@ def find_bound(
     plain: bool,
     share: float = 1.0,
     gap: float | None = None,
+    start: WarmStart | None = None,
 ) -> relaxation.FindBoundResponse:
     """`gap` stands in for the job's."""
     budget = run.budget(stated.memory_bytes, imported.reporting_seconds, share)
     if gap is not None:
         budget.limits.gap = gap
-    request = relaxation.FindBoundRequest(problem=stated.problem, budget=budget, plain=plain)
+    request = relaxation.FindBoundRequest(problem=stated.problem, budget=budget, plain=plain, start=start)
     return run.call("bound", request, relaxation.FindBoundResponse)
 
 
@@ -156,7 +169,11 @@ def report(run: Run, imported: Imported, audit: Audit) -> None:
     run.remark(Remarks(warnings=audit.warnings))
     run.summary.seconds = round(run.seconds, 3)
     request = WriteReportRequest(
-        results=audit.results, model=imported.mine.model, summary=run.summary, parquet=run.spec.parquet
+        results=audit.results,
+        model=imported.mine.model,
+        summary=run.summary,
+        parquet=run.spec.parquet,
+        tables_only=imported.tables_only,
     )
     run.outcome.files.extend(run.call("report", request, WriteReportResponse).files)
 
