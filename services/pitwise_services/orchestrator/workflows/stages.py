@@ -26,11 +26,15 @@ class Imported:
     value_key: str = ""  # As in ResolveStudyResponse.
     candidates_key: str = ""
     tables_only: bool = False  # As in WriteReportRequest.
+    import_seconds: float = 0.0
 
     @property
     def reporting_seconds(self) -> float:
-        """About how long the audit and the report take, their libraries' imports included."""
-        return 0.8 + 2.5e-6 * self.blocks
+        """About how long the audit and the report take, their libraries' imports included.
+
+        Writing the rows takes no less than reading them did, which tells of a slow or busy machine.
+        """
+        return max(0.8 + 2.5e-6 * self.blocks, self.import_seconds)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ def import_mine(run: Run, inputs: Inputs) -> Imported:
 def import_study(run: Run, resolved: blockmodel.ResolveStudyResponse) -> Imported:
     run.outcome.files.append(File(name="study.json", artifact=resolved.study_json))
     request = blockmodel.ImportBlocksRequest(study=resolved.study, data_files=resolved.data_files)
+    began = run.seconds
     imported = run.call("import", request, blockmodel.ImportBlocksResponse, same_as=resolved.import_key)
     return Imported(
         Mine(rules=resolved.study, model=imported.model),
@@ -66,6 +71,7 @@ def import_study(run: Run, resolved: blockmodel.ResolveStudyResponse) -> Importe
         by_bench_phase=resolved.by_bench_phase,
         value_key=resolved.value_key,
         candidates_key=resolved.candidates_key,
+        import_seconds=run.seconds - began,
     )
 
 
@@ -84,8 +90,14 @@ def design_pushbacks(
     return run.call("pushbacks", request, precedence.DesignPushbacksResponse)
 
 
-def label_pushbacks(run: Run, imported: Imported, valuation: Artifact | None) -> Artifact:
+def label_pushbacks(run: Run, imported: Imported, valuation: Artifact | None) -> Artifact | None:
     """Shells and pushbacks for the exports of a plan that does not keep to them."""
+    limits = run.spec.limits
+    if limits.HasField("time_limit_seconds") and run.seconds > limits.time_limit_seconds / 2:
+        run.remark(
+            Remarks(notes=["the time limit left no room to find shells and pushbacks for the exports"])
+        )
+        return None
     request = precedence.DesignPushbacksRequest(mine=imported.mine, valuation=valuation, labels_only=True)
     return run.call("shells", request, precedence.DesignPushbacksResponse).design
 
