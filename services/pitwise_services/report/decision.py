@@ -119,7 +119,7 @@ def _on_the_bound(results: Results, summary: dict[str, Any]) -> Iterator[str]:
     if bound is None:
         return
     assumes = summary.get("bound_assumes")
-    scope = "under the assumptions below" if assumes else "for this study"
+    scope = "within the bound's assumptions" if assumes else "for this study"
     if results.npv is None or results.violations:
         yield f"No schedule {scope} can be worth more than {amount(bound, money)}."
     elif summary.get("status") == "optimal":

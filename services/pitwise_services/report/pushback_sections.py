@@ -62,14 +62,13 @@ def phases_section(results: Results) -> Section:
     worked = {name: rows for name in fills if (rows := where(phases, "pushback", name))}
     time, measure = period_axis(len(results.tables["cashflow"])), phases.column_names[2]
 
-    def figure(title: str, column: str, barmode: str) -> Html:
+    def figure(title: str, column: str) -> Html:
         traces = [bars(name, rows["period"], rows[column], fills[name]) for name, rows in worked.items()]
         return chart(
             title,
             traces,
             xaxis=time,
             yaxis=axis(label(column, results.units.get(column, ""))),
-            barmode=barmode,
             showlegend=True,
         )
 
@@ -77,12 +76,14 @@ def phases_section(results: Results) -> Section:
     for name, rows in worked.items():
         top, bottom = rows["top_bench"].to_numpy(), rows["bottom_bench"].to_numpy()
         reach = {"symmetric": False, "array": np.subtract(top, bottom).tolist(), "arrayminus": [0] * len(top)}
-        spans.append(line(name, rows["period"], bottom, fills[name], error_y=reach | {"color": fills[name]}))
+        span = line(name, rows["period"], bottom, fills[name], error_y=reach | {"color": fills[name]})
+        span["line"]["shape"] = "hv"  # An idle pushback stays level.
+        spans.append(span)
     depth = axis("Elevation", tickformat="~f")
     figures = [
-        figure("Rock mined, by pushback", measure, "relative"),
-        figure("Ore mined, by pushback", "ore", "relative"),
-        figure("Benches worked, by pushback", "benches", "group"),
+        figure("Rock mined, by pushback", measure),
+        figure("Ore mined, by pushback", "ore"),
+        figure("Benches worked, by pushback", "benches"),
         chart("Lowest bench worked, and those above it", spans, xaxis=time, yaxis=depth, showlegend=True),
     ]
     details = folded("Table by pushback and period", table(phases, money_units(results)))
