@@ -86,7 +86,7 @@ def test_automatic_pushbacks_keep_the_slopes_and_are_connected_and_wide(shared_d
         assert not audit_pit(
             study, model, np.flatnonzero(np.isin(design.of_block, range(number + 1)))
         ).violations
-        assert ndimage.label(main_pit & (phase == number), np.ones((3, 3, 3)))[1] == 1
+        assert ndimage.label(main_pit & (phase == number))[1] == 1
         wide += (
             ndimage.binary_opening(np.isin(phase, [number, -2]), np.ones((1, 3, 3))) & (phase == number)
         ).sum()

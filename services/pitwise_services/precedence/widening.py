@@ -99,7 +99,7 @@ class Widener:
     def _joined(self, inner: BoolArray, outer: BoolArray, widening: Template) -> BoolArray:
         """The inner pit, changed until the ring around it is one wide body."""
         for _ in range(_MENDING_ROUNDS):
-            inner = self._main_parts(self._shrunk(inner, outer, widening))
+            inner = self._one_body(self._shrunk(inner, outer, widening), outer)
             strays = self.detached(outer & ~inner)
             if not strays.any():
                 return inner
@@ -108,6 +108,20 @@ class Widener:
             # A stray that needs the body would drag its cone inward, so it grows towards the body instead.
             inner = (inner | strays) & ~ndimage.binary_dilation(strays & under_body)
         return self._shrunk(inner, outer, widening)
+
+    def _one_body(self, inner: BoolArray, outer: BoolArray) -> BoolArray:
+        """The pit's main body. A knoll that it needs across the air is joined to it, not dropped."""
+        body = self._main_parts(inner)
+        if body is inner:
+            return inner
+        spread(body, self._pattern)
+        for _ in range(_MENDING_ROUNDS):
+            knolls = self.detached(body & outer)
+            if not knolls.any():
+                break
+            body |= ndimage.binary_dilation(knolls) & outer
+            spread(body, self._pattern)
+        return body & outer
 
     def _shrunk(self, inner: BoolArray, outer: BoolArray, widening: Template) -> BoolArray:
         """From the top down, the ring widens its slivers and takes what lies beneath them."""
