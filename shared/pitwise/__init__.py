@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         ShellsResult,
         ShovelsResult,
         Study,
+        SweepResult,
         WindowsResult,
         connect,
     )
@@ -34,6 +35,7 @@ __all__ = [
     "ShellsResult",
     "ShovelsResult",
     "Study",
+    "SweepResult",
     "WindowsResult",
     "connect",
 ]

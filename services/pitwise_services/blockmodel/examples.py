@@ -16,6 +16,7 @@ from pitwise._wording import quoted, suggestion
 EXAMPLES = {
     "copper": "a copper deposit with one mill: the place to start",
     "copper-gold": "a sub-blocked export with slope zones, a mill ramp-up, an arsenic ceiling and a lease",
+    "scenarios": "a mining width under a truck shortage, maintenance and a late underground mine",
 }
 
 _EAST, _NORTH, _BASE = 431_000, 6_250_000, 900
@@ -27,7 +28,7 @@ def example_files(name: str) -> dict[str, bytes]:
         message = f"there is no example {quoted(name)}" + suggestion(name, EXAMPLES, "examples")
         raise InputError(message, "UNKNOWN_EXAMPLE", example=name)
     study = resources.files("pitwise_services.blockmodel") / "example_studies" / f"{name}.toml"
-    return {"study.toml": study.read_bytes(), **(_copper() if name == "copper" else _copper_gold())}
+    return {"study.toml": study.read_bytes(), **(_copper_gold() if name == "copper-gold" else _copper())}
 
 
 def _copper() -> dict[str, bytes]:

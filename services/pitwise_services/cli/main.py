@@ -20,6 +20,7 @@ COMMANDS = (
     "plan",
     "check",
     "shovels",
+    "sweep",
     "serve",
     "jobs",
 )

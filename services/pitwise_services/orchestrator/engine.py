@@ -14,7 +14,6 @@ from pitwise._errors import InputError, ServiceError
 from pitwise._hosting import status, telemetry
 from pitwise._hosting.settings import Settings
 from pitwise._hosting.steps import artifacts_in
-from pitwise._summary import summary_json
 from pitwise.v1.orchestrator_pb2 import Job
 from pitwise.v1.types_pb2 import Summary
 from pitwise_services.orchestrator.jobs import Attempt
@@ -148,9 +147,7 @@ class Engine:
         _log.info("job started", extra={"job_id": job.id})
         try:
             importlib.import_module(f"{__package__}.workflows.{run.summary.kind}").workflow(run)
-            run.summary.seconds = round(run.seconds, 3)
-            run.summary.files[:] = [*(file.name for file in run.outcome.files), "summary.json"]
-            run.add_file("summary.json", summary_json(run.summary).encode())
+            run.add_summary()
             state = "SUCCEEDED"
         except Cancelled:
             state = "CANCELLED"

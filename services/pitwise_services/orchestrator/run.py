@@ -20,6 +20,7 @@ from google.protobuf.message import Message
 from pitwise._artifacts import Store
 from pitwise._errors import PitwiseError, ServiceError
 from pitwise._hosting import contracts, status, telemetry
+from pitwise._summary import summary_json
 from pitwise.v1.orchestrator_pb2 import Failure, Job, JobSpec
 from pitwise.v1.types_pb2 import File, Progress, Summary
 from pitwise.v1.worker_pb2 import Budget, Remarks
@@ -84,6 +85,10 @@ class Run:
     def seconds(self) -> float:
         return self._seconds
 
+    @property
+    def cancelled(self) -> bool:
+        return self._cancelled
+
     def call(self, stage: str, request: Any, response_type: type[R], same_as: str = "") -> R:
         """Run one step, or reuse it. Any `remarks` in the response join the summary."""
         self.outcome.progress.stage = stage
@@ -114,6 +119,12 @@ class Run:
     def add_file(self, name: str, content: bytes) -> None:
         artifact = self._resources.patiently(lambda: self._resources.store.write([content]))
         self.outcome.files.append(File(name=name, artifact=artifact))
+
+    def add_summary(self) -> None:
+        """The last of its files."""
+        self.summary.seconds = round(self._seconds, 3)
+        self.summary.files[:] = [*(file.name for file in self.outcome.files), "summary.json"]
+        self.add_file("summary.json", summary_json(self.summary).encode())
 
     def accepted(self) -> None:
         self._step_began = time.monotonic()

@@ -48,7 +48,11 @@ class Servicer(Worker):
 
     def FindBound(self, request: pb.FindBoundRequest, control: Control) -> pb.FindBoundResponse:
         problem = self.store.load(request.problem, Problem)
-        found = (plain_bound if request.plain else planning_bound)(problem, control)
+        found = (
+            plain_bound(problem, control)
+            if request.plain
+            else planning_bound(problem, control, self.warm_start(request))
+        )
         spans = np.minimum(found.latest, problem.periods - 1) - found.earliest + 1
         return pb.FindBoundResponse(
             relaxation=self.store.save(found),

@@ -1,8 +1,10 @@
 """The report service: messages in, messages out."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from pitwise._control import Control
+from pitwise._errors import InputError
 from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel
 from pitwise._results import Results
@@ -10,14 +12,18 @@ from pitwise._shovel_case import ShovelCase
 from pitwise._summary import summary_dict
 from pitwise.v1 import report_pb2 as pb
 from pitwise.v1.types_pb2 import File, Summary
-from pitwise_services.report.files import JobFacts, result_files
+from pitwise_services.report.files import JobFacts, result_files, table_files
+from pitwise_services.report.ranking import Case, ranking_text, scenarios_table
 from pitwise_services.report.shovel_report import shovel_files
+from pitwise_services.report.sweep_report import MOST_CURVES, sweep_report
 
 
 class Servicer(Worker):
     def WriteReport(self, request: pb.WriteReportRequest, control: Control) -> pb.WriteReportResponse:
         job = _facts(request.summary)
         results, model = self.store.load(request.results, Results), self.store.load(request.model, BlockModel)
+        if request.tables_only:
+            return pb.WriteReportResponse(files=self._stored(table_files(results.tables, request.parquet)))
         files = result_files(results, model, job, parquet=request.parquet)
         return pb.WriteReportResponse(files=self._stored(files))
 
@@ -27,6 +33,36 @@ class Servicer(Worker):
         case, replays = self.store.load(request.case, ShovelCase), self.store.load(request.replays, tuple)
         files = shovel_files(case, replays, _facts(request.summary), parquet=request.parquet)
         return pb.WriteShovelReportResponse(files=self._stored(files))
+
+    def CompareScenarios(
+        self, request: pb.CompareScenariosRequest, control: Control
+    ) -> pb.CompareScenariosResponse:
+        if not request.outcomes:
+            raise InputError("there are no scenarios to compare", "BAD_REQUEST")
+        cases = [
+            Case(
+                o.scenario.name,
+                dict(o.scenario.levels),
+                dict(o.scenario.changes),
+                summary_dict(o.summary),
+                o.folder,
+            )
+            for o in request.outcomes
+        ]
+        planned = [number for number, case in enumerate(cases) if case.has_plan]
+        for number in sorted(planned, key=lambda number: (number > 0, -cases[number].npv))[:MOST_CURVES]:
+            cases[number] = replace(
+                cases[number], results=self.store.load(request.outcomes[number].results, Results)
+            )
+        table = scenarios_table(cases)
+        files = [
+            *table_files({"scenarios": table}, request.parquet),
+            ("report.html", sweep_report(cases, _facts(request.summary))),
+        ]
+        response = pb.CompareScenariosResponse(files=self._stored(files), text=ranking_text(cases))
+        figures = table.select(["rank", "scenario", "status", "npv", "bound", "gap", "folder"])
+        response.details.update({"scenarios": figures.to_pylist()})
+        return response
 
     def _stored(self, files: Iterable[tuple[str, bytes]]) -> list[File]:
         return [File(name=name, artifact=self.store.write([content])) for name, content in files]

@@ -12,8 +12,11 @@ from pitwise_services.rounding.schedule import schedule
 class Servicer(Worker):
     def FindSchedule(self, request: pb.FindScheduleRequest, control: Control) -> pb.FindScheduleResponse:
         problem = self.store.load(request.problem, Problem)
-        search = schedule_phases if request.by_bench_phase else schedule
-        found = search(problem, self.store.load(request.relaxation, Relaxation), control)
+        relaxation = self.store.load(request.relaxation, Relaxation)
+        if request.by_bench_phase:
+            found = schedule_phases(problem, relaxation, control)
+        else:
+            found = schedule(problem, relaxation, control, self.warm_start(request))
         return pb.FindScheduleResponse(
             solution=self.store.save(found),
             status=found.status,

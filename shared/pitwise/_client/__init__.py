@@ -9,6 +9,7 @@ from pitwise._client.results import (
     Result,
     ShellsResult,
     ShovelsResult,
+    SweepResult,
     WindowsResult,
 )
 from pitwise._client.study import Study
@@ -23,6 +24,7 @@ __all__ = [
     "ShellsResult",
     "ShovelsResult",
     "Study",
+    "SweepResult",
     "WindowsResult",
     "connect",
 ]

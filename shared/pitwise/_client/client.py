@@ -15,6 +15,7 @@ from pitwise._client.results import (
     Result,
     ShellsResult,
     ShovelsResult,
+    SweepResult,
     WindowsResult,
 )
 from pitwise._client.shovels import CaseSource, Rankings, case_files
@@ -83,6 +84,10 @@ class Client:
         """Value and check a plan from any tool: a CSV, or a results folder."""
         return self._run(PlanResult, "check", source, plan=plan, first_period=first_period, **options)
 
+    def sweep(self, study: Source, **options: Unpack[Options]) -> SweepResult:
+        """Plan the study and each of its scenarios. Only `time_limit` is for all of them together."""
+        return self._run(SweepResult, "sweep", study, **options)
+
     def shovels(
         self, case: CaseSource, *, rankings: Rankings = (), **options: Unpack[Options]
     ) -> ShovelsResult:
@@ -149,7 +154,7 @@ def _files(kind: str, source: Any, arguments: dict[str, Any]) -> Files:
         return {arguments.pop("label", None) or readable(source).name: readable(source)}
     if kind == "shovels":
         return case_files(source, arguments)
-    files = mine_files(source, prec)
+    files = mine_files(source, prec, scenarios=kind == "sweep")
     if "plan" in arguments:
         path = plan_file(arguments["plan"])
         arguments["plan"] = f"plan/{path.name}" if path.name in files else path.name

@@ -16,14 +16,14 @@ Files: TypeAlias = dict[str, Path | bytes]  # By the name that the job knows. Th
 _NOT_STUDIES = (".csv", ".xlsx", ".parquet", ".dat", ".gslib", ".omf", ".blocks", ".prec")
 
 
-def mine_files(source: Source, prec: PathLike | None = None) -> Files:
+def mine_files(source: Source, prec: PathLike | None = None, *, scenarios: bool = False) -> Files:
     """A study with all that it names, or a MineLib problem with its companions."""
     if not isinstance(source, Study) and is_minelib(os.fspath(source)):
         return _minelib_files(readable(source), prec)
     if prec is not None:
         raise InputError("a .prec file goes with a MineLib problem; a study states its slopes", "BAD_OPTION")
     if isinstance(source, Study):
-        return _study_files(dict(source._contents()), source.folder)
+        return _study_files(dict(source._contents()), source.folder, scenarios)
     path = readable(source)
     if unpacked(path.name).suffix.lower() in _NOT_STUDIES:
         raise InputError(
@@ -32,7 +32,7 @@ def mine_files(source: Source, prec: PathLike | None = None) -> Files:
             "NOT_A_STUDY",
             file=path,
         )
-    return _study_files({path.name: _study_text(path)}, path.parent)
+    return _study_files({path.name: _study_text(path)}, path.parent, scenarios)
 
 
 def plan_file(plan: PathLike) -> Path:
@@ -55,8 +55,8 @@ def readable(name: PathLike, named_by: str = "") -> Path:
     return path
 
 
-def _study_files(files: Files, folder: Path) -> Files:
-    from pitwise._study import parse_study
+def _study_files(files: Files, folder: Path, scenarios: bool) -> Files:
+    from pitwise._study import parse_scenarios
 
     def read_base(name: str) -> bytes:
         if name == main:
@@ -66,7 +66,8 @@ def _study_files(files: Files, folder: Path) -> Files:
 
     main, text = next(iter(files.items()))
     assert isinstance(text, bytes)
-    for name in parse_study(text, main, read_base).files:
+    planned = parse_scenarios(text, main, read_base)[: None if scenarios else 1]
+    for name in (name for scenario in planned for name in scenario.study.files):
         if name not in files:
             files[name] = readable(folder / name, main)
     return files

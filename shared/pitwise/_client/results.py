@@ -60,6 +60,9 @@ class Result:
         try:
             for name in set(_files_of_earlier(self.summary["kind"], target)) - set(self.files):
                 (target / name).unlink(missing_ok=True)
+                if Path(name).parent.parts:
+                    with suppress(OSError):  # It holds other files.
+                        (target / name).parent.rmdir()
             for name in self.files:
                 (target / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(self._folder / name, target / name)
@@ -150,6 +153,15 @@ class PlanResult(BoundResult):
         return self.table("limits")
 
 
+class SweepResult(Result):
+    """Each scenario's own files are under its `folder`, as in `table(f"{folder}/schedule")`."""
+
+    @property
+    def scenarios(self) -> "pa.Table":
+        """Best first."""
+        return self.table("scenarios")
+
+
 class ShovelsResult(Result):
     """These attributes describe the first ranking; `summary["rankings"]` holds them all."""
 
@@ -175,6 +187,7 @@ RESULT_TYPES: dict[str, type[Result]] = {
     "plan": PlanResult,
     "check": PlanResult,
     "shovels": ShovelsResult,
+    "sweep": SweepResult,
 }
 
 

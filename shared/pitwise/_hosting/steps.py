@@ -26,6 +26,7 @@ from pitwise.v1.worker_pb2 import (
 if TYPE_CHECKING:
     from pitwise._artifacts import Store
     from pitwise._control import Control
+    from pitwise._solution import Start
 
 _log = logging.getLogger("pitwise")
 
@@ -37,6 +38,15 @@ class Worker:
 
     def __init__(self, store: "Store") -> None:
         self.store = store
+
+    def warm_start(self, request: Any) -> "Start | None":
+        from pitwise._problem import Problem
+        from pitwise._solution import Solution, Start
+
+        if not request.HasField("start"):
+            return None
+        problem, solution = request.start.problem, request.start.solution
+        return Start.of(self.store.load(problem, Problem), self.store.load(solution, Solution))
 
 
 class Steps:

@@ -2,10 +2,12 @@
 
 from pitwise._study.areas import in_area
 from pitwise._study.evaluation import categories, columns_used, evaluate, holds, slope_zones
-from pitwise._study.parser import load_study, parse_study
+from pitwise._study.parser import load_study, parse_scenarios, parse_study
+from pitwise._study.scenarios import Scenario
 from pitwise._study.spec import StudySpec
 
 __all__ = [
+    "Scenario",
     "StudySpec",
     "categories",
     "columns_used",
@@ -13,6 +15,7 @@ __all__ = [
     "holds",
     "in_area",
     "load_study",
+    "parse_scenarios",
     "parse_study",
     "slope_zones",
 ]

@@ -51,7 +51,7 @@ class Document:
 
     def place(self, path: KeyPath) -> str:
         """The file and line of a key, or of the nearest table around it."""
-        known = (path[:length] for length in range(len(path), 0, -1) if path[:length] in self.places)
+        known = (path[:length] for length in range(len(path), -1, -1) if path[:length] in self.places)
         return self.places.get(next(known, ()), self.name)
 
 
@@ -81,6 +81,8 @@ def read_document(text: str | bytes, name: str, read_base: ReadBase | None) -> D
         bases.append(base_name)
         base = _parse(base_text, base_name, folder)
         document.places.pop(("extends",), None)
+        if "scenarios" in document.tables:
+            base.places = {path: place for path, place in base.places.items() if path[0] != "scenarios"}
         document = Document(name, merged(base.tables, document.tables), base.places | document.places, bases)
     return document
 
@@ -161,9 +163,13 @@ def _syntax_error(name: str, text: str, error: Exception) -> InputError:
 def _places(text: str, name: str) -> dict[KeyPath, str]:
     places: dict[KeyPath, str] = {}
     table: KeyPath = ()
+    scenarios = 0
     for number, line in enumerate(text.split("\n"), 1):
         if match := _STATEMENT.match(line):
             path = tuple(key.strip("\"'") for key in re.findall(_KEY, match["table"] or match["key"]))
+            if match["table"] and path[0] == "scenarios":  # Each stands under its position in the list.
+                scenarios += len(path) == 1
+                path = ("scenarios", str(scenarios - 1), *path[1:])
             table, path = (path, path) if match["table"] else (table, table + path)
             for length in range(1, min(len(path), _MAX_NESTING) + 1):
                 places.setdefault(path[:length], f"{name}, line {number}")
@@ -178,6 +184,10 @@ def _rebase_file_names(tables: dict[str, Any], folder: str) -> None:
     for table, key in holders:
         if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
             table[key] = _joined(folder, table[key])
+    scenarios = tables.get("scenarios")
+    for scenario in scenarios if isinstance(scenarios, list) else ():
+        if isinstance(scenario, dict):
+            _rebase_file_names(scenario, folder)
 
 
 def _joined(folder: str, name: str) -> str:

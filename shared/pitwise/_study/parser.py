@@ -7,20 +7,29 @@ from pitwise._errors import InputError
 from pitwise._input_limits import MAX_STUDY_BYTES
 from pitwise._study import economics, geometry, sequencing
 from pitwise._study.areas import read_area
-from pitwise._study.document import ReadBase, read_document
+from pitwise._study.document import Document, ReadBase, read_document
 from pitwise._study.limits import read_limit
+from pitwise._study.scenarios import Scenario, read_scenarios
 from pitwise._study.section import Section
 from pitwise._study.spec import StudySpec
 
 
 def parse_study(text: str | bytes, name: str, read_base: ReadBase | None = None) -> StudySpec:
     """`read_base` gives the text of a study that it extends, from a name relative to its own folder."""
-    document = read_document(text, name, read_base)
+    return parse_scenarios(text, name, read_base)[0].study
+
+
+def parse_scenarios(text: str | bytes, name: str, read_base: ReadBase | None = None) -> list[Scenario]:
+    """The study as it stands, and then each of its scenarios."""
+    return read_scenarios(read_document(text, name, read_base), _read_study)
+
+
+def _read_study(document: Document) -> StudySpec:
     study = Section(document, (), document.tables)
     study.allow(
         *("extends", "blocks", "slope", "horizon", "capital", "products", "mining", "destinations"),
-        *("limits", "areas", "schedule", "pushbacks"),
-        unsupported=("scenarios", "stockpiles", "fleet", "cave"),
+        *("limits", "areas", "schedule", "pushbacks", "scenarios"),
+        unsupported=("stockpiles", "fleet", "cave"),
     )
     blocks = geometry.read_blocks(study.table("blocks"))
     slope = geometry.read_slope(study.table("slope"))
@@ -32,7 +41,7 @@ def parse_study(text: str | bytes, name: str, read_base: ReadBase | None = None)
     names = tuple(destination.name for destination in destinations)
     schedule = sequencing.read_schedule(study.table("schedule"), destinations, periods)
     return StudySpec(
-        name=name,
+        name=document.name,
         blocks=blocks,
         slope=slope,
         horizon=horizon,

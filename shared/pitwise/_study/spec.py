@@ -54,7 +54,7 @@ class PerBlock:
     rule: Rule
     lowest: float = -math.inf  # `evaluate` refuses values outside this range.
     highest: float = math.inf
-    place: str = ""  # The file and line that set it.
+    place: str = field(default="", repr=False)  # The file and line that set it.
 
 
 @dataclass(frozen=True)

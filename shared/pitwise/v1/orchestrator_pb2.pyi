@@ -69,6 +69,7 @@ class JobSpec(_message.Message):
     CHECK_FIELD_NUMBER: _builtins.int
     SHELLS_FIELD_NUMBER: _builtins.int
     SHOVELS_FIELD_NUMBER: _builtins.int
+    SWEEP_FIELD_NUMBER: _builtins.int
     parquet: _builtins.bool
     """Write the result tables as Parquet too."""
     @_builtins.property
@@ -93,6 +94,8 @@ class JobSpec(_message.Message):
     def shells(self) -> Global___ShellsJob: ...
     @_builtins.property
     def shovels(self) -> Global___ShovelsJob: ...
+    @_builtins.property
+    def sweep(self) -> Global___SweepJob: ...
     def __init__(
         self,
         *,
@@ -108,12 +111,13 @@ class JobSpec(_message.Message):
         check: Global___CheckJob | None = ...,
         shells: Global___ShellsJob | None = ...,
         shovels: Global___ShovelsJob | None = ...,
+        sweep: Global___SweepJob | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "sweep", b"sweep", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "sweep", b"sweep", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shells", "shovels"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shells", "shovels", "sweep"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -295,6 +299,25 @@ class ShovelsJob(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ShovelsJob: _TypeAlias = ShovelsJob  # noqa: Y015
+
+@_typing.final
+class SweepJob(_message.Message):
+    """Plans the study and each of its scenarios, and ranks them. The time limit is for all of them
+    together; the other limits hold for each.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SweepJob: _TypeAlias = SweepJob  # noqa: Y015
 
 @_typing.final
 class Job(_message.Message):

@@ -25,6 +25,8 @@ def run(arguments: Namespace) -> int:
     files = {folder / name: content for name, content in contents.items()}
     write_new(files, "Choose another folder.")
     study = next(path for path in files if path.suffix == ".toml")
-    command = f"shovels {folder}" if is_case else f"plan {study}"
+    command = (
+        f"shovels {folder}" if is_case else f"{'sweep' if arguments.name == 'scenarios' else 'plan'} {study}"
+    )
     print(f"Wrote {', '.join(map(str, files))}. Next: pitwise {command}")
     return 0

@@ -3,6 +3,7 @@ from dataclasses import dataclass
 from pitwise._summary import relative_gap
 from pitwise.v1.audit_pb2 import Audit, AuditPlanRequest, AuditPlanResponse
 from pitwise.v1.rounding_pb2 import FindScheduleRequest, FindScheduleResponse
+from pitwise.v1.types_pb2 import Artifact
 from pitwise.v1.worker_pb2 import WarmStart
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.workflows import stages
@@ -12,6 +13,7 @@ from pitwise_services.orchestrator.workflows import stages
 class Planned:
     start: WarmStart  # For planning a similar study.
     audit: Audit
+    design: Artifact
 
 
 def workflow(run: Run) -> None:
@@ -21,7 +23,7 @@ def workflow(run: Run) -> None:
 def plan_mine(run: Run, imported: stages.Imported, start: WarmStart | None = None) -> Planned | None:
     """Fills in the run's summary and files. None if there is no plan."""
     stated = stages.formulate(run, imported)
-    design = stated.design or stages.label_pushbacks(run, imported, stated.valuation)
+    design = stated.design or imported.labels or stages.label_pushbacks(run, imported, stated.valuation)
     if imported.by_bench_phase:
         _bound_block_by_block(run, imported, stated)
         # Its search proves its own bound, and needs only prices to start from.
@@ -75,7 +77,7 @@ def plan_mine(run: Run, imported: stages.Imported, start: WarmStart | None = Non
         summary.bound = max(summary.bound, audit.npv)
         summary.gap = relative_gap(audit.npv, summary.bound)
     stages.report(run, imported, audit)
-    return Planned(WarmStart(problem=stated.problem, solution=found.solution), audit)
+    return Planned(WarmStart(problem=stated.problem, solution=found.solution), audit, design)
 
 
 def _bound_block_by_block(run: Run, imported: stages.Imported, stated: stages.Formulated) -> None:

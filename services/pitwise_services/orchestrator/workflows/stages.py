@@ -26,6 +26,7 @@ class Imported:
     value_key: str = ""  # As in ResolveStudyResponse.
     candidates_key: str = ""
     tables_only: bool = False  # As in WriteReportRequest.
+    labels: Artifact | None = None  # Pushbacks for the exports, where a sweep's base has found them.
     import_seconds: float = 0.0
 
     @property

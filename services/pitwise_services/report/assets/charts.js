@@ -21,6 +21,7 @@ function draw(element, traces, layout) {
 
 for (const source of document.querySelectorAll("script.figure")) {
   const figure = JSON.parse(source.textContent);
+  if (figure.layout.height) source.previousElementSibling.style.height = `${figure.layout.height}px`;
   draw(source.previousElementSibling, figure.data, figure.layout);
 }
 
