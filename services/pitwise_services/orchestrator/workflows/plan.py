@@ -83,7 +83,8 @@ def plan_mine(run: Run, imported: stages.Imported, start: WarmStart | None = Non
 def _bound_block_by_block(run: Run, imported: stages.Imported, stated: stages.Formulated) -> None:
     """What the pushbacks cost at most. It is valid however early it stops."""
     free = stages.formulate_within(run, imported, stated.valuation, design=None)
-    found = stages.find_bound(run, imported, free, plain=True, share=0.15, gap=0.005)
+    # The planning bound is the quicker, and takes only part of the share that it is given.
+    found = stages.find_bound(run, imported, free, plain=False, share=0.7)
     run.outcome.progress.Clear()  # Its bound is not the plan's.
     if found.HasField("bound"):
         run.summary.block_bound, run.summary.block_bound_assumes[:] = found.bound, free.assumes
