@@ -15,6 +15,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
@@ -26,6 +27,12 @@ from rig.fleet import CLIENT_TOKEN, Fleet
 from rig.mines import write_copper
 
 
+def confine(core):
+    """The stores, the orchestrator and the clients have no cores of their own here, so they go first."""
+    os.sched_setaffinity(0, {core})
+    os.nice(10)
+
+
 class Night:
     """An orchestrator, and workers that each host every worker service on one core."""
 
@@ -33,17 +40,14 @@ class Night:
 
     def __init__(self, fleet, cores):
         self._study = write_copper(fleet.folder / "copper")
-        self.workers = [
-            fleet.worker(WORKERS, preexec_fn=lambda core=core: os.sched_setaffinity(0, {core}))
-            for core in cores
-        ]
+        self.workers = [fleet.worker(WORKERS, preexec_fn=partial(confine, core)) for core in cores]
         addresses = ",".join(worker.address for worker in self.workers)
         self.orchestrator = fleet.replica(
             **{f"PITWISE_{name.upper()}_ADDRESS": addresses for name in WORKERS}
         )
         for process in (*self.workers, self.orchestrator):
             process.ready()
-        self.run(2 * len(cores), 2 * len(cores), 0.2)  # Loads the kernels, and compiles them if need be.
+        self.run(2 * len(cores), 2 * len(cores), 0.1)  # Loads the kernels, and compiles them if need be.
 
     def connect(self):
         return pitwise.connect(self.orchestrator.address, token=CLIENT_TOKEN)
@@ -83,6 +87,11 @@ def resident_megabytes(process):
     return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{process.popen.pid}/status").read_text())[1]) / 1024
 
 
+def cpu_seconds(process):
+    user, system = Path(f"/proc/{process.popen.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
 def soak(night, options):
     processes = {"orchestrator": night.orchestrator} | {
         f"worker {n}": w for n, w in enumerate(night.workers, 1)
@@ -90,6 +99,7 @@ def soak(night, options):
     latencies, memory, done = [], {name: [] for name in processes}, threading.Event()
     with night.connect() as client, ThreadPoolExecutor(1) as pool:
         earlier = list(client.jobs())
+        cpu_before = {name: cpu_seconds(process) for name, process in processes.items()}
 
         def sample():
             while not done.wait(0.1):
@@ -118,7 +128,10 @@ def soak(night, options):
     for name, samples in memory.items():
         size = len(samples) // 4
         quarters = (statistics.median(samples[n * size : (n + 1) * size]) for n in range(4))
-        print(f"  {name}, MB in each quarter of the run: {', '.join(f'{q:.0f}' for q in quarters)}")
+        cpu = cpu_seconds(processes[name]) - cpu_before[name]
+        print(
+            f"  {name}: {cpu:.1f} CPU s; MB by quarter of the run: {', '.join(f'{q:.0f}' for q in quarters)}"
+        )
     return recorded == options.scenarios and not lost and not repeated
 
 
@@ -126,11 +139,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenarios", type=int, default=200)
     parser.add_argument("--clients", type=int, default=20)
-    parser.add_argument("--work", type=float, default=0.3, help="work limit of each scenario")
+    parser.add_argument("--work", type=float, default=0.1, help="work limit of each scenario")
     parser.add_argument("--long-jobs", type=int, default=8, help="per worker, for comparing throughput")
-    parser.add_argument("--long-work", type=float, default=5, help="work limit of each of those")
+    parser.add_argument("--long-work", type=float, default=2.5, help="work limit of each of those")
     options = parser.parse_args()
     cores, rates = sorted(os.sched_getaffinity(0))[:2], []
+    if len(cores) < 2:
+        print("Only one core is usable, so the two workers share it and cannot be faster than one.")
+        cores *= 2
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         postgres, s3 = stack.enter_context(Postgres()).ready(), stack.enter_context(S3(folder)).ready()

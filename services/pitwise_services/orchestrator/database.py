@@ -1,7 +1,7 @@
 """Our own tables, on SQLite or PostgreSQL, and their migrations. DBOS keeps its tables beside them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,21 +44,26 @@ class Database:
             hide_parameters=True,
             connect_args={"timeout": 30} if self._is_sqlite else {"connect_timeout": 5},
         )
+        # A lone statement needs no BEGIN and COMMIT, which would double its round trips.
+        self._direct = self._engine.execution_options(isolation_level="AUTOCOMMIT")
         self._migrate()
 
     def execute(self, statement: str, /, **values: Any) -> int:
         """The number of rows changed."""
-        with self.transaction() as connection:
+        with self._connection(self._direct) as connection:
             return connection.execute(sa.text(statement), values).rowcount
 
     def rows(self, query: str, /, **values: Any) -> list[Any]:
-        with self.transaction() as connection:
+        with self._connection(self._direct) as connection:
             return list(connection.execute(sa.text(query), values))
 
+    def transaction(self) -> AbstractContextManager[sa.Connection]:
+        return self._connection(self._engine)
+
     @contextmanager
-    def transaction(self) -> Iterator[sa.Connection]:
+    def _connection(self, engine: sa.Engine) -> Iterator[sa.Connection]:
         try:
-            with self._engine.begin() as connection:
+            with engine.begin() as connection:
                 yield connection
         except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
             cause = str(getattr(error, "orig", error)).partition("\n")[0]

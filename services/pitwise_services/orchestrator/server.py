@@ -43,6 +43,7 @@ class Servicer:
             closing=threading.Event(),
         )
         self._draining = self._drained = False
+        self._submitting = threading.Semaphore(2)  # A burst of submissions must not crowd out status calls.
         self._watchers = threading.Semaphore(_MOST_WATCHERS)
         self._housekeeping = Housekeeping(settings, self._database, resources, replica, cluster)
         self._engine = Engine(settings, self._database.url, replica, resources)
@@ -78,14 +79,15 @@ class Servicer:
     def SubmitJob(self, request: pb.SubmitJobRequest, context: Any) -> pb.SubmitJobResponse:
         self._refuse_if_draining()
         check_request(request)
-        job = self._jobs.earlier_answer(request)
-        if job is None:
-            check_uploads(request, self._store)
-            if self._jobs.count_open()["queued"] >= self._settings.max_queued_jobs:
-                raise ServiceError("the queue is full\n  Submit the job again later.", "QUEUE_FULL")
-            job = self._jobs.create(request)
-        if job.state == pb.JOB_STATE_QUEUED:
-            self._engine.enqueue(self._jobs.attempt(job.id))
+        with self._submitting:
+            job = self._jobs.earlier_answer(request)
+            if job is None:
+                check_uploads(request, self._store)
+                if self._jobs.count_open()["queued"] >= self._settings.max_queued_jobs:
+                    raise ServiceError("the queue is full\n  Submit the job again later.", "QUEUE_FULL")
+                job = self._jobs.create(request)
+            if job.state == pb.JOB_STATE_QUEUED:
+                self._engine.enqueue(self._jobs.attempt(job.id))
         return pb.SubmitJobResponse(job=job)
 
     def GetJob(self, request: pb.GetJobRequest, context: Any) -> pb.GetJobResponse:

@@ -41,6 +41,7 @@ def run(arguments: Namespace) -> int:
     log = logging.getLogger("pitwise")
     log.setLevel(logging.INFO)
 
+    sys.setswitchinterval(0.001)  # A status call waits for the GIL a dozen times.
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: os._exit(1) if stop.is_set() else stop.set())
