@@ -4,6 +4,7 @@ Heats and stiffnesses are relative to the stakes of the period concerned (see La
 """
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from pitwise_services.rounding.landscape import Landscape, by_period, unsigned
 from pitwise_services.rounding.plan import totals, whole_shares
 
 COLD = 0.02
-SOFT, FIRM, RIGID = 0.01, 0.05, 100.0  # Stiffness when hot, when cold, and once packed.
+SOFT, FIRM, STIFF, RIGID = 0.01, 0.05, 3.0, 1e4  # Stiffness when hot, cold, firmed and packed.
+FIRMING = 0.2  # Its share of the cooling.
+MARGIN = 0.4  # Blocks.
 LEARNING_RATE = 0.05
-SWAP_CANDIDATES = 16
+SWAP_CANDIDATES = 32
 STEP = 10_000_000  # The most work between two looks at the clock.
 
 
@@ -48,6 +51,7 @@ class Run:
         )
         moves.count_tight(landscape.layout, self._state)
         self.pass_work = 4 * problem.units + 2_000  # About one visit to every unit.
+        self._cold, self._stiffness = COLD, np.full(len(self._rows), FIRM)
         self.work = 50 * choice.size
 
     @property
@@ -63,19 +67,41 @@ class Run:
         duals: FloatArray = self._rows["dual"] / self._landscape.scale
         return duals
 
-    def hold(self, heat: float, stiffness: float, work: float, learning_rate: float = LEARNING_RATE) -> None:
+    def hold(
+        self, heat: float, stiffness: float | FloatArray, work: float, learning_rate: float = LEARNING_RATE
+    ) -> None:
         self._state.temperature[:] = heat * self._landscape.stakes
         self._rows["stiffness"] = stiffness * self._landscape.row_stakes
         self.work += moves.sweep(self._landscape.layout, self._state, int(work) + 1, learning_rate)
 
     def cool(self, heat: float, work: float, control: Control) -> None:
-        """Cool from `heat` with the rows held only loosely, faster if the deadline demands it."""
+        """Cool from `heat`, faster if the deadline demands it.
+
+        Loosely held rows let the plan change shape, but end several blocks off their limits. So a second,
+        milder pass stiffens the rows that routing cannot mend, aiming just inside them.
+        """
+        self._cold = cold = min(COLD, heat / 25)
+        for done, step in self._steps((1 - FIRMING) * work, control.share(1 - FIRMING)):
+            self.hold(heat * (cold / heat) ** done, SOFT * (FIRM / SOFT) ** done, step)
+        rows, rigid = self._rows, ~self._landscape.flexible
+        limits = rows["lower"].copy(), rows["upper"].copy()
+        margin = np.minimum(MARGIN, (rows["upper"] - rows["lower"]) / 2) * rigid
+        rows["lower"] += margin * (rows["lower"] > 0)
+        rows["upper"] -= margin * (rows["upper"] > 1)
+        for done, step in self._steps(FIRMING * work, control):
+            growth = (STIFF / FIRM) ** done
+            self._stiffness = np.where(rigid, FIRM * growth, FIRM)
+            self.hold(cold * 10 ** (1 - done), self._stiffness, step, 0.4 * LEARNING_RATE / growth)
+        rows["lower"], rows["upper"] = limits
+
+    def _steps(self, work: float, control: Control) -> Iterator[tuple[float, float]]:
+        """The share of the work or of the time that is gone, whichever is more, and the work to do next."""
         begun, began, seconds = self.work, time.monotonic(), control.seconds_left
         while not control.interrupted_by:
             done = max((self.work - begun) / work, (time.monotonic() - began) / seconds)
             if done >= 1:
                 return
-            self.hold(heat * (COLD / heat) ** done, SOFT * (FIRM / SOFT) ** done, min(STEP, work / 100))
+            yield done, min(STEP, work / 50)
 
     def settle(self, rows: BoolArray, control: Control) -> bool:
         """Raise a wall at each of these hard rows until all are met, at the least cost found."""
@@ -92,18 +118,16 @@ class Run:
             if control.interrupted_by:
                 break
             wall[missed] = np.clip(1.3 * wall[missed], 0.05 * stakes[missed], 1e9 * stakes[missed])
-            self.hold(COLD, FIRM, self.pass_work, 0.0)
+            self.hold(self._cold, self._stiffness, self.pass_work, 0.0)
             if step > 100:
                 self._swap()
         return False
 
     def pack(self, work: float, control: Control) -> None:
         """Stiffen the rows until unused capacity costs what it truly does, and fill it."""
-        begun = self.work
-        while (done := (self.work - begun) / work) < 1 and not control.interrupted_by:
-            self.hold(
-                COLD * min(1.0, 10 * (1 - done)), FIRM * (RIGID / FIRM) ** done, 2 * self.pass_work, 0.0
-            )
+        for done, _ in self._steps(work, control):
+            heat = self._cold * min(1.0, 10 * (1 - done))
+            self.hold(heat, self._stiffness * (RIGID / self._stiffness) ** done, 2 * self.pass_work, 0.0)
             self._swap()
 
     def _swap(self) -> None:

@@ -1,4 +1,6 @@
-"""Exact neighbourhoods: the MIP solver chooses among the periods that a warm plan drifts through."""
+"""Exact neighbourhoods: the MIP solver chooses among the periods of a plan, a rival and their warm drift."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,87 +10,92 @@ from pitwise._control import Control
 from pitwise._graph import advanced, postponed, top_down
 from pitwise_services.rounding.annealing import SOFT, Run
 from pitwise_services.rounding.exact import ExactModel, Freedom
+from pitwise_services.rounding.finding import Finding
 from pitwise_services.rounding.landscape import Landscape
 from pitwise_services.rounding.plan import Plan, best_of, main_routes
 from pitwise_services.rounding.routing import keenest, regrets
 
 MARGINAL_PARCELS = 150
 NODES = 100
-EFFORT = 250_000_000  # The work that one neighbourhood should take; their size follows.
+EFFORT = 150_000_000  # The work that one neighbourhood should take; their size follows.
+
+
+@dataclass
+class _Reach:
+    """Windows around a plan that widen only within a span of periods."""
+
+    period: IntArray
+    first: int
+    last: int
+
+    def __post_init__(self) -> None:
+        self.earliest = self.latest = self.period
+
+    @property
+    def size(self) -> int:
+        return int((self.latest - self.earliest).sum())
+
+    def include(self, other: IntArray) -> "_Reach":
+        inside = (self.first <= self.period) & (self.period <= self.last)
+        other = np.where(inside, np.clip(other, self.first, self.last), self.period)
+        self.earliest, self.latest = np.minimum(self.earliest, other), np.maximum(self.latest, other)
+        return self
 
 
 class Polisher:
-    def __init__(self, landscape: Landscape) -> None:
-        self._landscape, self._order = landscape, top_down(landscape.problem.arcs)
+    def __init__(self, landscape: Landscape, random: np.random.Generator) -> None:
+        self._landscape, self._order, self._random = landscape, top_down(landscape.problem.arcs), random
         self._size = 400.0  # Binary variables.
 
-    def improve(
-        self, plan: Plan, work: float, random: np.random.Generator, control: Control
-    ) -> tuple[Plan, int]:
-        problem, done = self._landscape.problem, 0
+    def improve(self, plan: Plan, rival: Plan | None, work: float, control: Control) -> Finding:
+        problem, random, done = self._landscape.problem, self._random, 0
         while done < work and not control.interrupted_by:
-            span = int(random.integers(2, 7))
-            last = int(plan.period[plan.period < problem.periods].max(initial=0))
-            first = max(0, int(random.integers(1 - span, last + 1)))
-            route = main_routes(problem, plan.share)
-            found, spent = self._solve(
-                plan.period, route, plan.duals, plan.columns, plan, (first, first + span), random, control
-            )
-            plan, done = best_of(plan, found) or plan, done + spent
-        return plan, done
+            span = int(random.integers(1, 6))
+            end = int(plan.period[plan.period < problem.periods].max(initial=0))
+            # Early periods are worth more, so they get more turns.
+            first = max(0, int(random.integers(1 - span, end + 1, 2).min()))
+            reach = _Reach(plan.period, first, first + span)
+            if rival is None or random.random() < 0.5 or reach.include(rival.period).size > 1.5 * self._size:
+                reach = _Reach(plan.period, first, first + span)
+            done += self._drift(reach, plan.duals, plan.columns, self._size)
+            found = self._solve(reach, main_routes(problem, plan.share), plan.duals, plan, control)
+            self._size = float(np.clip(self._size * (1.1 if found.work < EFFORT else 0.75), 50, 5_000))
+            plan, done = best_of(plan, found.plan) or plan, done + found.work
+        return Finding(done, plan)
 
-    def repair(
-        self, run: Run, columns: FloatArray, random: np.random.Generator, control: Control
-    ) -> tuple[Plan | None, int]:
+    def repair(self, run: Run, columns: FloatArray, control: Control) -> Finding:
         """A plan near the run's, where that misses some rows."""
-        everywhere = (0, self._landscape.problem.periods)
-        return self._solve(run.period, run.route, run.duals, columns, None, everywhere, random, control)
+        reach = _Reach(run.period, 0, self._landscape.problem.periods)
+        drifting = Finding(self._drift(reach, run.duals, columns, 4 * self._size))
+        return drifting.then(self._solve(reach, run.route, run.duals, None, control))
 
-    def _solve(
-        self,
-        period: IntArray,
-        route: IntArray,
-        duals: FloatArray,
-        columns: FloatArray,
-        start: Plan | None,
-        span: tuple[int, int],
-        random: np.random.Generator,
-        control: Control,
-    ) -> tuple[Plan | None, int]:
-        problem = self._landscape.problem
-        run = Run(self._landscape, period, duals, columns, int(random.integers(2**62)))
-        earliest, latest = self._drift(
-            run, span, 10 ** random.uniform(-1, -0.2), self._size * (1 if start else 4)
-        )
-        _, usual = best_routes(problem, attribute_prices(problem, duals))
-        when = period[problem.parcel_unit]
-        dug = np.flatnonzero(when < problem.periods)
-        usual[dug, when[dug]] = (route - problem.route_start[:-1])[dug]
-        regret = np.where(
-            (span[0] <= when) & (when <= span[1]), regrets(problem, period, route, duals), -np.inf
-        )
-        rerouted = (latest > earliest)[problem.parcel_unit] | keenest(
-            regret, MARGINAL_PARCELS * (1 if start else 20)
-        )
-        if start:
-            rerouted |= (start.share[route] < 1) & (when < problem.periods)
-        model = ExactModel(problem, Freedom(earliest, latest, usual, rerouted))
-        answer = model.solve(control, start, mip_max_nodes=NODES, mip_rel_gap=0.0, mip_allow_restart=False)
-        if start:
-            self._size = float(np.clip(self._size * (1.15 if answer.work < EFFORT else 0.7), 50, 5_000))
-        plan = None if answer.x is None else model.plan_of(answer.x, duals)
-        return plan, run.work + answer.work + 1_000 * len(route)
-
-    def _drift(self, run: Run, span: tuple[int, int], heat: float, size: float) -> tuple[IntArray, IntArray]:
-        """Windows that hold the run's plan and those it passes through, within a span of periods."""
-        problem, period = self._landscape.problem, run.period
-        inside = (span[0] <= period) & (period <= span[1])
-        earliest, latest = period, period
+    def _drift(self, reach: _Reach, duals: FloatArray, columns: FloatArray, size: float) -> int:
+        """Widen the reach to about this size, by the plans of a warm run. Returns the work."""
+        run = Run(self._landscape, reach.period, duals, columns, int(self._random.integers(2**62)))
+        heat = 10 ** self._random.uniform(-1, -0.2)
         for step in range(40):
             run.hold(heat, SOFT, min(run.pass_work, 50 * size) * 1.2**step)
-            now = np.where(inside, np.clip(run.period, *span), period)
-            earliest, latest = np.minimum(earliest, now), np.maximum(latest, now)
-            if (latest - earliest).sum() >= size or run.work > EFFORT:
+            if reach.include(run.period).size >= size or run.work > EFFORT / 4:
                 break
-        arcs, never = problem.arcs, problem.periods
-        return postponed(arcs, self._order, earliest, never), advanced(arcs, self._order, latest, never)
+        return run.work
+
+    def _solve(
+        self, reach: _Reach, route: IntArray, duals: FloatArray, start: Plan | None, control: Control
+    ) -> Finding:
+        problem = self._landscape.problem
+        earliest = postponed(problem.arcs, self._order, reach.earliest, problem.periods)
+        latest = advanced(problem.arcs, self._order, reach.latest, problem.periods)
+        _, usual = best_routes(problem, attribute_prices(problem, duals))
+        when = reach.period[problem.parcel_unit]
+        dug = when < problem.periods
+        usual[dug, when[dug]] = (route - problem.route_start[:-1])[dug]
+        regret = regrets(problem, reach.period, route, duals)
+        regret[(when < reach.first) | (when > reach.last)] = -np.inf
+        rerouted = keenest(regret, MARGINAL_PARCELS * (1 if start else 20))
+        rerouted |= (latest > earliest)[problem.parcel_unit]
+        if start:
+            rerouted |= dug & (start.share[route] < 1)
+        model = ExactModel(problem, Freedom(earliest, latest, usual, rerouted))
+        answer = model.solve(control, start, mip_max_nodes=NODES, mip_rel_gap=0.0, mip_allow_restart=False)
+        plan = None if answer.x is None else model.plan_of(answer.x, duals)
+        return Finding(answer.work + 1_000 * len(route), plan)

@@ -11,10 +11,11 @@ from pitwise._control import WORK_PER_SECOND, Control
 from pitwise._problem import Problem
 from pitwise._solution import Relaxation, Solution, Start
 from pitwise_services.rounding.finding import Finding
+from pitwise_services.rounding.origin import Origin
 from pitwise_services.rounding.plan import Plan, valued
 from pitwise_services.rounding.proving import Prover
 from pitwise_services.rounding.scoreboard import Scoreboard
-from pitwise_services.rounding.searching import FIRST_SPELL, GROWTH, LONGEST_SPELL, Ground, Searcher
+from pitwise_services.rounding.searching import FIRST_SPELL, GROWTH, LONGEST_SPELL, Searcher
 from pitwise_services.rounding.whole_model import nearest_misses, solve_whole, variables
 
 TINY = 1_000  # Up to this many variables, the MIP solver goes first and alone.
@@ -38,7 +39,9 @@ def schedule(
         board.post(solve_whole(problem, relaxation.duals, None, 5_000, first))
     stopped_by = board.verdict(1)
     if stopped_by not in ("optimal", "infeasible") and problem.units:
-        stopped_by = _Lanes(Ground(problem, relaxation, start), relaxation, board, control).run()
+        dug = relaxation.dug if start is None else start.dug(problem)
+        origin = Origin(problem, dug, relaxation.duals, relaxation.columns)
+        stopped_by = _Lanes(origin, relaxation, board, control).run()
     if stopped_by == "infeasible" and not board.clashes:
         board.clashes = nearest_misses(stated, control)
     return board.solution(stopped_by or "stall")
@@ -51,13 +54,13 @@ class _Lanes:
     machine nor the order in which they finish can change the plan.
     """
 
-    def __init__(self, ground: Ground, relaxation: Relaxation, board: Scoreboard, control: Control) -> None:
-        problem = ground.landscape.problem
+    def __init__(self, origin: Origin, relaxation: Relaxation, board: Scoreboard, control: Control) -> None:
+        problem = origin.landscape.problem
         self._problem, self._board, self._control = problem, board, control
         self._in_step = control.work_limit is not None
         self._count = 2 if self._in_step else max(2, control.threads)
         self._inner = Control(deadline=control.deadline, seed=control.seed)
-        self._searchers = [Searcher(ground, control.seed, lane) for lane in range(self._count)]
+        self._searchers = [Searcher(origin, control.seed, lane) for lane in range(self._count)]
         self._prover = Prover(problem, relaxation, self._inner, self._in_step)
         self._spell = max(FIRST_SPELL * problem.units, SHORTEST_SPELL) / GROWTH
         self._speed = math.inf  # Work a second, as last measured.
@@ -73,7 +76,7 @@ class _Lanes:
                         self._spell = self._next_spell()
                     for lane in range(self._count):
                         if lane not in running:
-                            running[lane] = pool.submit(self._work, lane, board.plan, self._spell)
+                            running[lane] = pool.submit(self._work, lane, board.plan, board.gap, self._spell)
                     self._collect(running)
             finally:
                 self._inner.cancel()
@@ -100,10 +103,10 @@ class _Lanes:
         spell = min(GROWTH * self._spell, longest)
         return max(left, SHORTEST_SPELL) if left < spell + min(GROWTH * spell, longest) else spell
 
-    def _work(self, lane: int, best: Plan | None, work: float) -> Finding:
+    def _work(self, lane: int, best: Plan | None, gap: float, work: float) -> Finding:
         if lane == 1 and self._prover.wants_turn():
             return self._prover.spell(best, work if self._in_step else 0)
         began = time.monotonic()
-        found = self._searchers[lane].spell(best, work, self._inner)
+        found = self._searchers[lane].spell(best, gap, work, self._inner)
         self._speed = found.work / max(time.monotonic() - began, 1e-3)
         return found
