@@ -59,7 +59,7 @@ class Engine:
             DBOS.register_queue(
                 _QUEUE,
                 global_concurrency=settings.concurrent_jobs,
-                polling_interval_sec=0.25,
+                polling_interval_sec=0.5,
                 on_conflict="always_update",
             )
 

@@ -1,6 +1,7 @@
 """Job records. Every change is one guarded statement, so replicas need no other lock."""
 
 import base64
+import functools
 import secrets
 import threading
 import time
@@ -13,10 +14,11 @@ from google.protobuf import json_format
 
 from pitwise._errors import InputError
 from pitwise._hosting.steps import artifacts_in
-from pitwise.v1.orchestrator_pb2 import Job, JobState, SubmitJobRequest
+from pitwise.v1.orchestrator_pb2 import Job, JobSpec, JobState, SubmitJobRequest
 from pitwise.v1.types_pb2 import Artifact
 from pitwise_services.orchestrator.database import Database
 
+_CANCEL_POLL_SECONDS = 1.0
 _OPEN = "state IN ('QUEUED', 'RUNNING')"
 # The job of another embedded host is interrupted while that is silent. Nothing is written: it may wake up.
 _SELECT = f"""SELECT j.*,
@@ -44,6 +46,8 @@ class Jobs:
         self._lease_seconds = lease_seconds
         self._embedded_in = embedded_in
         self._watchers: dict[threading.Event, str] = {}
+        self._asking, self._asked = threading.Lock(), 0.0
+        self._wanted: set[str] = set()
 
     def create(self, request: SubmitJobRequest) -> Job:
         """The new job, or the one that a racing request with the same id made first."""
@@ -111,6 +115,8 @@ class Jobs:
             was = "state = 'QUEUED'" if state == "QUEUED" else _OPEN
             self._change(job_id, "state = 'CANCELLED', ended = :now", was, now=time.time())
         self._change(job_id, "cancelled = 1", _OPEN)
+        with self._asking:
+            self._wanted = set()
 
     def reopen(self, job_id: str) -> None:
         row = self._row(job_id)
@@ -142,10 +148,16 @@ class Jobs:
         )
 
     def is_cancelled(self, attempt: Attempt) -> bool:
-        query = (
-            f"SELECT 1 FROM pitwise_jobs WHERE id = :id AND attempt = :attempt AND cancelled = 0 AND {_OPEN}"
-        )
-        return not self._database.rows(query, id=attempt.job_id, attempt=attempt.number)
+        """Running steps ask often, so one query a second answers them all. A cancel here shows at once."""
+        with self._asking:
+            if (
+                time.monotonic() - self._asked > _CANCEL_POLL_SECONDS
+                or attempt.workflow_id not in self._wanted
+            ):
+                query = "SELECT id, attempt FROM pitwise_jobs WHERE state = 'RUNNING' AND cancelled = 0"
+                self._wanted = {Attempt(*row).workflow_id for row in self._database.rows(query)}
+                self._asked = time.monotonic()
+            return attempt.workflow_id not in self._wanted
 
     def end(self, attempt: Attempt, state: str, outcome: Job, keep: Iterable[Artifact]) -> bool:
         """From now on the job holds only `keep`."""
@@ -202,14 +214,20 @@ class Jobs:
 
 
 def _job(row: Any) -> Job:
-    job = json_format.Parse(row.outcome, Job(), ignore_unknown_fields=True)
-    json_format.Parse(row.spec, job.spec, ignore_unknown_fields=True)
+    job = Job.FromString(_parsed(row.outcome, Job))
+    job.spec.ParseFromString(_parsed(row.spec, JobSpec))
     job.id, job.request_id, job.priority = row.id, row.request_id or "", row.priority
     job.state = JobState.Value(f"JOB_STATE_{row.shown}")
     job.create_time.FromMilliseconds(int(row.created * 1000))
     if row.ended is not None:
         job.end_time.FromMilliseconds(int(row.ended * 1000))
     return job
+
+
+@functools.lru_cache(128)
+def _parsed(text: str, kind: Any) -> bytes:
+    """Parsing JSON is most of the cost of a status call, and watchers read the same text again and again."""
+    return bytes(json_format.Parse(text, kind(), ignore_unknown_fields=True).SerializeToString())
 
 
 def _hold(connection: sa.Connection, job_id: str, artifacts: Iterable[Artifact]) -> None:

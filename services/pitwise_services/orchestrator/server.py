@@ -22,7 +22,7 @@ from pitwise_services.orchestrator.jobs import Jobs
 from pitwise_services.orchestrator.reuse import FinishedSteps
 from pitwise_services.orchestrator.run import Resources
 
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 1.0
 _MOST_WATCHERS = 800  # Each takes one of the server's threads.
 
 
