@@ -89,7 +89,8 @@ class _Planner:
             if key not in self._solved:
                 stage = ranking.objectives[place]
                 # An earlier level matters more, and what it does not spend passes on.
-                share = solving.share(1.2 / (len(ranked) - place + 0.2))
+                weight = 3 if self._solver.is_easy else 1.2
+                share = solving.share(weight / (len(ranked) - place - 1 + weight))
                 level, gap = Level(objective, caps.copy()), self._control.gap or 0.0
                 self._solved[key] = self._solver.solve(level, plan, share, stage, gap)
             outcome = self._solved[key]

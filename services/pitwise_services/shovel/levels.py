@@ -1,5 +1,6 @@
 """Minimise one objective under caps on those before it, and prove what can be proved."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,8 @@ _PROVEN = 1e-4  # The gap that HiGHS's tolerance on binaries can leave open.
 
 # HiGHS cannot be stopped within its first LP but by the clock, so it is given only small integer programmes.
 _MERGED_SIZE = 500  # Sources times slots.
-_WHOLE_CHOICES = 1000  # Integer columns. With more, the whole model is tried only when a proof is asked for.
-_EASY_CHOICES = 120  # With no more than this, or no moves, it is the quickest way.
-_PROMISING_CHOICES = 250  # With no more than this, it is worth a last try.
+# In integer columns: up to these, the whole model is the quickest way, or at least worth a last try.
+_EASY_CHOICES, _EASY_STATIC_CHOICES, _PROMISING_CHOICES = 120, 1000, 250
 
 
 @dataclass
@@ -48,6 +48,9 @@ class Outcome:
         return self.value * (1 - self.gap) - NOISE
 
 
+_Step = Callable[[Outcome, Budget], None]
+
+
 class LevelSolver:
     def __init__(self, site: Site, budget: Budget) -> None:
         self.model = Model(site)
@@ -56,38 +59,44 @@ class LevelSolver:
         self._rng = np.random.default_rng(budget.control.seed % 2**63)
         self._search = Search(self.model, self._rng)
         self._report = budget.control.report
+        self._choices = int(self.model.programme.is_integer.sum())
+        self.is_easy = self._choices <= (_EASY_CHOICES if site.moves.any() else _EASY_STATIC_CHOICES)
         self.first_plan = self._search.first_plan(budget)
 
     @property
     def usual_work(self) -> float:
         """What a ranking gets when nobody sets a limit: under a minute for a small case, four for a large."""
-        return float(np.clip(self.model.programme.is_integer.sum() / 12, 40, 200))
+        return float(np.clip(self._choices / 12, 40, 200))
 
     def solve(self, level: Level, start: Allocation, budget: Budget, stage: str, gap: float) -> Outcome:
         """`start` must be within the level's caps."""
         start = self.model.complete(start.point, level, budget.unlimited()) or start
         outcome = Outcome(level, stage, gap, start)
-        choices = self.model.programme.is_integer.sum()
-        is_easy = choices <= (_EASY_CHOICES if self.model.site.moves.any() else _WHOLE_CHOICES)
         wants_proof = budget.control.gap == 0 and budget.control.work_limit is None
-        ends_whole = is_easy or choices <= _PROMISING_CHOICES or wants_proof
-        guesses = budget.share(0.7 if ends_whole else 1).at_most(4 * self.usual_work)
-        self._search.begin(level, guesses)
-        for step, share in (
-            (self._relax_fully, 0.1),
-            (self._anneal, 0.005 if is_easy else 0.04),
-            (self._solve_whole, 0.7 if is_easy else 0),
+        self._search.begin(level, budget)
+        opening = budget.at_most(4 * self.usual_work)
+        self._run(outcome, opening, (self._relax_fully, 0.1), (self._anneal, 0.004 if self.is_easy else 0.04))
+        if self.is_easy:
+            self._run(outcome, budget, (self._solve_whole, 0.85))
+        ends_whole = wants_proof or (not self.is_easy and self._choices <= _PROMISING_CHOICES)
+        self._run(
+            outcome,
+            budget.share(0.7 if ends_whole else 1).at_most(opening.work),
             (self._relax, 0.3),
             (self._anneal, 0.55),
             (self._polish, 0.3),
             (self._anneal, 0.7),
             (self._polish, 1),
-        ):
-            if share and not outcome.is_close_enough and not guesses.is_spent:
-                step(outcome, guesses.share(share))
-        if ends_whole and not outcome.is_close_enough and not budget.is_spent:
-            self._solve_whole(outcome, budget)
+        )
+        if ends_whole:
+            self._run(outcome, budget, (self._solve_whole, 1))
         return outcome
+
+    def _run(self, outcome: Outcome, budget: Budget, *steps: tuple[_Step, float]) -> None:
+        """Each step in turn, with its share of what is then left, until the level is closed."""
+        for step, share in steps:
+            if not outcome.is_close_enough and not budget.is_spent:
+                step(outcome, budget.share(share))
 
     def _relax_fully(self, outcome: Outcome, budget: Budget) -> None:
         self._relax(outcome, budget, relaxed=True)

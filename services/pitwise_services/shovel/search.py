@@ -40,6 +40,7 @@ _LONGEST_ANNEAL = 1.5  # Units of work; also how long a cancel may wait.
 class _Elite:
     genes: FloatArray
     allocation: Allocation
+    routes: list[list[int]]  # Sorted, since it matters little which shovel takes which.
 
 
 class Search:
@@ -124,16 +125,20 @@ class Search:
         return allocation
 
     def _keep(self, genes: FloatArray, allocation: Allocation | None) -> None:
-        """Of recipes with one score the newest stays, so that the elites differ and drift over plateaus."""
+        """Of recipes with one score only a few stay, the newest and each with other routes.
+
+        They drift over the plateau, and give the next level several places to start from.
+        """
         if allocation is None:
             return
-        score = self._level.score
-        others = [
-            e for e in self._elites if abs(score(e.allocation.values) - score(allocation.values)) > 10 * NOISE
-        ]
-        self._elites = sorted([_Elite(genes, allocation), *others], key=lambda e: score(e.allocation.values))[
-            :_ELITES
-        ]
+        score, routes = self._level.score, sorted(self._model.pattern(allocation.point).sectors.tolist())
+        kept, ties = [_Elite(genes, allocation, routes)], 1
+        for elite in self._elites:
+            is_tie = abs(score(elite.allocation.values) - score(allocation.values)) <= 10 * NOISE
+            if not is_tie or (elite.routes != routes and ties < _ELITES // 2):
+                kept.append(elite)
+                ties += is_tie
+        self._elites = sorted(kept, key=lambda elite: round(score(elite.allocation.values), 5))[:_ELITES]
 
     def _pick_guide(self) -> IntArray:
         site, rng = self._site, self._rng

@@ -4,7 +4,7 @@ from pitwise.v1.report_pb2 import WriteShovelReportRequest, WriteShovelReportRes
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.workflows import stages
 
-_REPORTING_SECONDS = 3.0  # The replay, the report, and the client's own start and download.
+_REPORTING_SECONDS = 2.0  # The replay, the report, and the client's own start and download.
 
 
 def workflow(run: Run) -> None:
