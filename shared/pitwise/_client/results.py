@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pitwise._client.link import Link
+from pitwise._client.notebook import Page, charts_of, summary_html
 from pitwise._errors import InputError, ServiceError
 from pitwise._summary import summary_dict
 from pitwise.v1 import orchestrator_pb2 as pb
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from plotly.graph_objects import Figure
 
 
 class Result:
@@ -54,6 +56,16 @@ class Result:
         options = csv.ParseOptions(newlines_in_values=True)
         return csv.read_csv(pa.BufferReader(self.read(f"{name}.csv")), parse_options=options)
 
+    @property
+    def figures(self) -> "dict[str, Figure]":
+        """The report's charts as Plotly figures, by title."""
+        return charts_of(self.report.html)
+
+    @property
+    def report(self) -> Page:
+        """report.html, which a notebook shows in place, with its 3D pit and maps."""
+        return Page(self.read("report.html").decode())
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the files. Those left by an earlier job of the same kind go, or they would pass for ours."""
         target = Path(folder)
@@ -77,6 +89,9 @@ class Result:
         keys = ("status", "npv", "bound", "gap", "pit_blocks", "pit_value")
         figures = ", ".join(f"{key}={self.summary[key]!r}" for key in keys if key in self.summary)
         return f"<{type(self).__name__} {figures}>"
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.summary)
 
 
 class PitResult(Result):
