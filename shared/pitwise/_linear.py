@@ -35,11 +35,15 @@ class Answer:
     work: int
 
 
+def picker(index: IntArray, width: int) -> Any:
+    """The matrix whose row i is x[index[i]]."""
+    layout = (np.ones(len(index)), index, np.arange(len(index) + 1))
+    return sparse.csr_array(layout, shape=(len(index), width))
+
+
 def differences(first: IntArray, second: IntArray, width: int) -> Any:
     """The matrix whose row i is x[first[i]] - x[second[i]]."""
-    row = np.tile(np.arange(len(first)), 2)
-    signs = np.repeat([1.0, -1.0], len(first))
-    return sparse.csr_array((signs, (row, np.concatenate([first, second]))), shape=(len(first), width))
+    return picker(first, width) - picker(second, width)
 
 
 def solve(program: Program, control: Control, start: FloatArray | None = None, **options: object) -> Answer:

@@ -50,6 +50,8 @@ class Run:
             touched=np.zeros(len(self._rows) + 1, np.uint32),
         )
         moves.count_tight(landscape.layout, self._state)
+        # A soft row strays by about ten blocks, too many where a period holds only a few.
+        self._softest = min(STIFF, SOFT * (200 * problem.periods / problem.units) ** 2)
         self.pass_work = 4 * problem.units + 2_000  # About one visit to every unit.
         self._cold, self._stiffness = COLD, np.full(len(self._rows), FIRM)
         self.work = 50 * choice.size
@@ -71,7 +73,7 @@ class Run:
         self, heat: float, stiffness: float | FloatArray, work: float, learning_rate: float = LEARNING_RATE
     ) -> None:
         self._state.temperature[:] = heat * self._landscape.stakes
-        self._rows["stiffness"] = stiffness * self._landscape.row_stakes
+        self._rows["stiffness"] = np.maximum(stiffness, self._softest) * self._landscape.row_stakes
         self.work += moves.sweep(self._landscape.layout, self._state, int(work) + 1, learning_rate)
 
     def cool(self, heat: float, work: float, control: Control) -> None:

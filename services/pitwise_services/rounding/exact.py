@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._control import Control
-from pitwise._linear import Answer, Program, differences, solve
+from pitwise._linear import Answer, Program, differences, picker, solve
 from pitwise._problem import Problem
 from pitwise_services.rounding.plan import Plan, valued
 
@@ -27,12 +27,6 @@ def _spread(first: IntArray, count: IntArray) -> tuple[IntArray, IntArray]:
     """For each i, the pairs (i, first[i]), (i, first[i] + 1), ..., count[i] of them."""
     owner = np.repeat(np.arange(len(count)), count)
     return owner, np.arange(len(owner)) - (np.cumsum(count) - count - first)[owner]
-
-
-def _picker(index: IntArray, width: int) -> Any:
-    return sparse.csr_array(
-        (np.ones(len(index)), index, np.arange(len(index) + 1)), shape=(len(index), width)
-    )
 
 
 class ExactModel:
@@ -84,11 +78,11 @@ class ExactModel:
         problem, width, nodes = self._problem, self._zero + 2, len(self._unit)
         unit = problem.parcel_unit[self._parcel]
         dug = differences(self._node(unit, self._when), self._node(unit, self._when - 1), width)
-        unusual = _picker(np.arange(nodes, self._columns), width)
-        self._usual_share = dug - _picker(self._visit, len(unit)).T @ unusual
+        unusual = picker(np.arange(nodes, self._columns), width)
+        self._usual_share = dug - picker(self._visit, len(unit)).T @ unusual
         totals = self._effect(self._usual, self._when) @ self._usual_share
         totals += self._effect(self._route, self._when[self._visit]) @ unusual
-        columns = _picker(np.arange(self._columns, self._zero), width)
+        columns = picker(np.arange(self._columns, self._zero), width)
         limits = problem.rows.on_totals.csr() @ totals + problem.rows.on_columns.csr() @ columns
         signs = sparse.vstack([self._order(), -self._usual_share[np.unique(self._visit)]])
         # The fixed part moves to the limits, so that it does not swamp the rows' scale.

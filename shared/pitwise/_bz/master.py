@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from pitwise._arrays import FloatArray, IntArray
 from pitwise._bz.partition import Partition
 from pitwise._control import Control
-from pitwise._linear import Program, differences, solve
+from pitwise._linear import Program, differences, picker, solve
 from pitwise._problem import Problem
 
 
@@ -27,7 +27,7 @@ def solve_master(problem: Problem, partition: Partition, control: Control) -> Ma
     totals, smaller, larger = partition.describe(problem)
     group, smaller, larger = _simplified(len(partition), smaller, larger)
     parts = group.max(initial=-1) + 1
-    totals = totals @ sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
+    totals = totals @ picker(group, parts)
     lower, upper = np.zeros(parts), np.ones(parts)
     lower[group[partition.lower > 0]], upper[group[partition.upper < 1]] = 1.0, 0.0
     order = differences(smaller, larger, parts + len(columns.worth))
