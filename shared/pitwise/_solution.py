@@ -23,7 +23,8 @@ class Relaxation:
 
     bound: float | None  # None if the problem is proven infeasible.
     lp_bound: float | None  # The plain relaxation's optimum, to the tolerance asked; None if not reached.
-    stopped_by: str  # gap, stall, time_limit, work_limit, cancel or infeasible
+    # gap, stall, time_limit, work_limit, cancel or infeasible; or given, for a bound not to be worked on.
+    stopped_by: str
     duals: FloatArray  # Per row: discounted money gained per unit that its limits rise.
     dug: FloatArray  # Units x periods, float32: the share dug by the end of each period.
     earliest: IntArray  # The windows that `bound` relies on.

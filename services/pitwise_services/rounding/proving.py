@@ -29,7 +29,7 @@ class Prover:
         self._solver = Decomposition(problem, relaxation.duals, relaxation.bound or math.inf)
         self._best: Plan | None = None
         self._steps = self._prove()
-        self._resting, self._rest, self._finished = 0, 0, False
+        self._resting, self._rest, self._finished = 0, 0, relaxation.stopped_by == "given"
 
     def wants_turn(self) -> bool:
         self._resting -= 1

@@ -31,9 +31,7 @@ def schedule(
     stated, problem = problem, replace(problem, earliest=relaxation.earliest, latest=relaxation.latest)
     if np.all(problem.latest == problem.periods):  # Digging nothing may be a plan.
         nothing = np.zeros(problem.route_start[-1])
-        board.post(
-            Finding(0, valued(problem, problem.latest, nothing, problem.columns.lower, relaxation.duals))
-        )
+        board.plan = valued(problem, problem.latest, nothing, problem.columns.lower, relaxation.duals)
     if variables(problem) <= TINY:
         first = control.share(0.5) if problem.units else Control()
         board.post(solve_whole(problem, relaxation.duals, None, 5_000, first))
