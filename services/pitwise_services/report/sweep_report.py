@@ -131,7 +131,8 @@ def _tornado(cases: list[Case], money: str) -> Html:
         return Html("")
     for case in ranked(cases):
         if case.changes and (len(case.levels) < 2 or len(case.changes) == 1):
-            by_keys.setdefault(frozenset(case.changes), []).append((case.name, case.npv - base.npv))
+            label = f"{case.name} (not separated)" if case.overlaps(base) else case.name
+            by_keys.setdefault(frozenset(case.changes), []).append((label, case.npv - base.npv))
     swings = {
         ", ".join(sorted(keys)): effects
         for keys, effects in by_keys.items()

@@ -15,7 +15,6 @@ from pitwise_services.orchestrator.workflows import stages
 from pitwise_services.orchestrator.workflows.plan import Planned, plan_mine
 
 _MOST_REPORTS = 30  # In a larger sweep, only the base gets a page and exports beside its tables.
-_BASE_WEIGHT = 1.5  # It starts cold, and the others build on it.
 _COMPARING_SECONDS = 1.0
 _MOST_WARNINGS = 50
 _STOPS = ("cancel", "time_limit", "work_limit", "stall", "gap", "optimal")  # The least complete first.
@@ -38,9 +37,10 @@ def workflow(run: Run) -> None:
     run.remark(scenarios[0].study.remarks)
     # Scenarios that come to the same study are planned once.
     studies = {each.study.study.sha256: each.study for each in scenarios[1:]}
-    studies.pop(scenarios[0].study.study.sha256, None)
+    base_key = scenarios[0].study.study.sha256
+    studies.pop(base_key, None)
 
-    share = _BASE_WEIGHT / (_BASE_WEIGHT + math.ceil(len(studies) / searches_at_once(run)))
+    share = 1 / (1 + math.ceil((len(studies) + bool(studies)) / searches_at_once(run)))
     together = partial(side_by_side, run, noun="scenario", keep_back_seconds=_COMPARING_SECONDS)
     (base,) = together([partial(_plan_base, study=scenarios[0].study)], share=share)
     run.remark(Remarks(notes=base.summary.notes, warnings=base.summary.warnings))
@@ -48,7 +48,12 @@ def workflow(run: Run) -> None:
         partial(_plan_scenario, study=study, base=base, tables_only=len(scenarios) > _MOST_REPORTS + 1)
         for study in studies.values()
     ]
-    ended = {each.study.study.sha256: each for each in (base, *together(tasks, optional=True))}
+    if tasks and base.planned and base.summary.stopped_by in ("time_limit", "work_limit"):
+        # The scenarios carry its search on, and would otherwise all look better than they are.
+        tasks.append(partial(_plan_scenario, study=base.study, base=base, tables_only=False))
+    ended = {each.study.study.sha256: each for each in together(tasks, optional=True)}
+    if not ((again := ended.get(base_key)) and again.planned and again.summary.npv > base.summary.npv):
+        ended[base_key] = base
 
     outcomes, files = [], []
     for number, each in enumerate(scenarios):
