@@ -7,6 +7,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
@@ -176,8 +177,14 @@ class _Hashing(io.RawIOBase):
         self._file = file
 
     def write(self, data: Any) -> int:
-        self.digest.update(data)
-        return self._file.write(data)
+        if len(data) < _LARGE_BYTES:
+            self.digest.update(data)
+            return self._file.write(data)
+        with ThreadPoolExecutor(1) as pool:  # Both release the GIL, and take about as long.
+            hashing = pool.submit(self.digest.update, data)
+            written = self._file.write(data)
+        hashing.result()
+        return written
 
     def tell(self) -> int:
         return self._file.tell()

@@ -1,11 +1,11 @@
 """A block model as imported, and a MineLib instance as read."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pitwise._arrays import FloatArray, IntArray
+from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._problem import Arcs, Sparse
 
 
@@ -78,6 +78,17 @@ class BlockModel:
     @property
     def rows(self) -> int:
         return len(self.cell)
+
+    def only(self, rows: IntArray | BoolArray) -> "BlockModel":
+        """A copy with just these rows, on the same grid."""
+        ids = self.id
+        return replace(
+            self,
+            id=Labels(ids.codes[rows], ids.names) if isinstance(ids, Labels) else ids[rows],
+            **{name: getattr(self, name)[rows] for name in ("x", "y", "z", "cell", "tonnes", "line")},
+            columns={name: column[rows] for name, column in self.columns.items()},
+            labels={name: Labels(column.codes[rows], column.names) for name, column in self.labels.items()},
+        )
 
     def ids(self, rows: IntArray) -> IntArray | list[str]:
         """The `block` column of the results, for these rows."""

@@ -66,6 +66,15 @@ class Valuation:
             np.maximum(best, self.value(destination, period), out=best)
         return best
 
+    def best_only(self) -> "Valuation":
+        """As if there were one destination, each row's best. Prices that change in time are kept whole."""
+        if len(self.distinct_periods) > 1:
+            return self
+        best = self.best(0)
+        admitted = best > -np.inf
+        best[~admitted] = 0
+        return Valuation(Cash(best, (1.0,)), (Routing(admitted, (), ()),))
+
 
 def delivered_tonnes(
     mining: Mining, destination: Destination, model: BlockModel, admitted: BoolArray

@@ -37,8 +37,11 @@ def at_best(source: Source, model: BlockModel, rows: IntArray, among: Sequence[i
     """These blocks, each at its most valuable destination in the first period, whatever the limits."""
     first = np.zeros(len(rows), np.int32)
     best, chosen = np.full(len(rows), -np.inf), first + (among[-1] if among else 0)
+    valued = rows
+    if isinstance(source, StudySpec) and 0 < len(rows) < model.rows / 2:  # Spares reading all the rest.
+        model, valued = model.only(rows), np.arange(len(rows))
     for index in among or range(len(destination_names(source))):
-        ledger = ledger_of(source, model, Moves(rows, first, first + index))
+        ledger = ledger_of(source, model, Moves(valued, first, first + index))
         # On a tie the later one wins: dumps are usually listed last.
         better = ledger.admitted & (ledger.cash >= best)
         best[better], chosen[better] = ledger.cash[better], index

@@ -7,13 +7,12 @@ import numpy as np
 
 from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._errors import InputError
-from pitwise._labels import as_labels
 from pitwise._model import BlockModel, Labels
 from pitwise._study import StudySpec, evaluate
 from pitwise._study.geometry import DENSITY, TONNES
 from pitwise._study.spec import Blocks, PerBlock
 from pitwise._tables import Source, Table, read_table, unpack
-from pitwise._tables.table import blanks, taken
+from pitwise._tables.table import blanks
 from pitwise._wording import quoted, suggestion
 from pitwise_services.blockmodel.bare_list import as_bare_list, place_list
 from pitwise_services.blockmodel.drawings import read_outlines
@@ -160,11 +159,4 @@ def _described(quantity: PerBlock) -> str:
 def _only(model: BlockModel, rows: BoolArray) -> BlockModel:
     if not rows.any():
         raise InputError(f"{model.source}: blocks.mined leaves no block", "EMPTY_FILE", key="blocks.mined")
-    ids = model.id
-    return replace(
-        model,
-        id=Labels(ids.codes[rows], ids.names) if isinstance(ids, Labels) else ids[rows],
-        **{name: getattr(model, name)[rows] for name in ("x", "y", "z", "cell", "tonnes", "line")},
-        columns={name: column[rows] for name, column in model.columns.items()},
-        labels={name: as_labels(taken(column, rows)) for name, column in model.labels.items()},
-    )
+    return model.only(rows)

@@ -48,7 +48,10 @@ class Servicer(Worker):
         return pb.ReadMineLibResponse(mine=mine, blocks=model.rows, remarks=_remarks(model))
 
     def ValueBlocks(self, request: pb.ValueBlocksRequest, control: Control) -> pb.ValueBlocksResponse:
-        return pb.ValueBlocksResponse(valuation=self.store.save(value_blocks(*self._study(request.mine))))
+        valuation = value_blocks(*self._study(request.mine))
+        return pb.ValueBlocksResponse(
+            valuation=self.store.save(valuation.best_only() if request.best_only else valuation)
+        )
 
     def DescribeStudy(self, request: pb.DescribeStudyRequest, control: Control) -> pb.DescribeStudyResponse:
         return pb.DescribeStudyResponse(text=describe(*self._study(request.mine)))

@@ -1,5 +1,5 @@
 import sys
 
-from pitwise_services.cli.main import main
+from pitwise_services.cli.process import run
 
-sys.exit(main())
+sys.exit(run())

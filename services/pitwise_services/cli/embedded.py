@@ -4,7 +4,8 @@ import atexit
 import logging
 import secrets
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -23,6 +24,7 @@ class _Host:
         self._clients = 0
         self._resources = ExitStack()
         self._entry = ("", "")
+        self.expected: Sequence[str] = ()  # Workers to load, in this order, while the first files go up.
 
     @contextmanager
     def __call__(self) -> Iterator[tuple[str, str]]:
@@ -58,11 +60,24 @@ class _Host:
             server = Server(SERVICES, "127.0.0.1:0", settings)
             server.start()
             resources.callback(server.stop, 0)
+            resources.enter_context(_warming_up(server, self.expected))
             self._resources = resources.pop_all()
         self._entry = (server.address, token)
 
     def close(self) -> None:
         self._resources.close()
+
+
+@contextmanager
+def _warming_up(server: Server, workers: Sequence[str]) -> Iterator[None]:
+    """A worker that fails to load here fails again in its first step, which reports it."""
+    pool = ThreadPoolExecutor(1)
+    for worker in workers:
+        pool.submit(server.warm_up, worker)
+    try:
+        yield
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -53,6 +53,11 @@ def run_job(arguments: argparse.Namespace, kind: str, **details: Any) -> int:
     if not arguments.detach:
         _refuse_unwritable(out_folder(arguments, arguments.input, kind))
     options = {name: getattr(arguments, name) for name in _PASSED_ON if hasattr(arguments, name)}
+    if not arguments.server and kind not in ("check", "shovels"):
+        from pitwise_services.cli.embedded import host
+
+        solvers = () if kind in ("pit", "shells") else ("relaxation", "rounding")
+        host.expected = ("blockmodel", "precedence", *solvers, "audit", "report")
     with pitwise.connect(arguments.server) as client:
         job = client.submit(kind, arguments.input, **options, **details)
         if arguments.detach:

@@ -1,5 +1,8 @@
 """The precedence service: messages in, messages out."""
 
+import numpy as np
+
+from pitwise._closure import max_closure_on_grid
 from pitwise._control import Control
 from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel, MineLibInstance
@@ -15,6 +18,9 @@ from pitwise_services.precedence.pushbacks import design_pushbacks, minelib_push
 
 
 class Servicer(Worker):
+    def warm_up(self) -> None:
+        max_closure_on_grid(np.ones(2), (1, 1, 2), np.array([[0, 0, 1]]))
+
     def FindPit(self, request: pb.FindPitRequest, control: Control) -> pb.FindPitResponse:
         rules, model = (
             self.store.load_any(request.mine.rules),

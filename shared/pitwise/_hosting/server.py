@@ -59,6 +59,9 @@ class Server:
         for name in self._workers:
             self._steps.servicer(name)
 
+    def warm_up(self, worker: str) -> None:
+        self._steps.servicer(worker).warm_up()
+
     def start(self, probes_on: str | None = None) -> None:
         """`probes_on` serves health alone without TLS, which Kubernetes' probes cannot speak."""
         if probes_on:

@@ -39,6 +39,9 @@ class Worker:
     def __init__(self, store: "Store") -> None:
         self.store = store
 
+    def warm_up(self) -> None:
+        """Load what the first step would otherwise wait for."""
+
     def warm_start(self, request: Any) -> "Start | None":
         from pitwise._problem import Problem
         from pitwise._solution import Solution, Start
@@ -56,6 +59,7 @@ class Steps:
         self._settings = settings
         self._store = store
         self._loading = threading.Lock()
+        self._servicers: dict[str, Worker] = {}
         self._lock = threading.Condition()
         self._draining = False
         self._busy: Counter[str] = Counter()
@@ -65,11 +69,11 @@ class Steps:
 
     def servicer(self, service: str) -> Worker:
         # Imported on first use, so that a pit never waits for the solvers' libraries.
-        with self._loading:
-            worker: Worker = importlib.import_module(f"pitwise_services.{service}.server").Servicer(
-                self._store
-            )
-        return worker
+        if service not in self._servicers:
+            with self._loading:
+                module = importlib.import_module(f"pitwise_services.{service}.server")
+                self._servicers[service] = module.Servicer(self._store)
+        return self._servicers[service]
 
     def drain(self, deadline: float) -> None:
         """Refuse new steps and wait for the others. The port stays open, for stopping them."""

@@ -22,7 +22,7 @@ def evaluate(quantity: PerBlock, model: BlockModel, where: BoolArray | None = No
 
     With `where`, only those rows matter: the others may lack the data, and get 0.
     """
-    if not isinstance(quantity.rule, ByCategory) and where is None:
+    if not isinstance(quantity.rule, ByCategory) and (where is None or (len(where) and where.all())):
         return _checked(quantity, quantity.rule, model, None)
     values = np.zeros(model.rows)
     for rule, rows in _cases(quantity, quantity.rule, model, where):
@@ -161,6 +161,9 @@ def _checked(quantity: PerBlock, rule: Rule, model: BlockModel, rows: BoolArray 
         advice = suggestion(rule, _all_columns(model), "columns")
         raise _study_error(quantity, f"in {quoted(rule)}, {error}{advice}", "BAD_EXPRESSION") from None
     values = np.broadcast_to(np.asarray(computed, np.float64), model.rows)
+    least, most = values.min(initial=math.inf), values.max(initial=-math.inf)  # NaN if any is.
+    if quantity.lowest <= least <= most <= quantity.highest and -math.inf < least and most < math.inf:
+        return values
     bad = ~(np.isfinite(values) & (values >= quantity.lowest) & (values <= quantity.highest))
     if rows is not None:
         bad &= rows

@@ -5,5 +5,5 @@ from pitwise_services.orchestrator.workflows import stages
 
 def workflow(run: Run) -> None:
     imported = stages.import_mine(run, run.spec.inputs)
-    request = FindPitRequest(mine=imported.mine, valuation=stages.value_blocks(run, imported))
+    request = FindPitRequest(mine=imported.mine, valuation=stages.value_blocks(run, imported, best_only=True))
     stages.report_pit(run, imported, run.call("pit", request, FindPitResponse).pit)

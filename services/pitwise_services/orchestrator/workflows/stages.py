@@ -76,11 +76,12 @@ def import_study(run: Run, resolved: blockmodel.ResolveStudyResponse) -> Importe
     )
 
 
-def value_blocks(run: Run, imported: Imported) -> Artifact | None:
+def value_blocks(run: Run, imported: Imported, best_only: bool = False) -> Artifact | None:
     if imported.is_minelib:
         return None
-    request = blockmodel.ValueBlocksRequest(mine=imported.mine)
-    return run.call("value", request, blockmodel.ValueBlocksResponse, same_as=imported.value_key).valuation
+    request = blockmodel.ValueBlocksRequest(mine=imported.mine, best_only=best_only)
+    same_as = imported.value_key + ("/best" if best_only else "")
+    return run.call("value", request, blockmodel.ValueBlocksResponse, same_as).valuation
 
 
 def design_pushbacks(
