@@ -83,3 +83,13 @@ def test_a_sweep_out_of_time_still_plans_its_base(client, tmp_path):
 
     assert [row["status"] == "not_run" for row in swept.summary["scenarios"]] == [False, True]
     assert swept.stopped_by == "time_limit" and "1 of the scenarios were not run" in swept.warnings[-1]
+
+
+def test_the_base_can_start_scenarios_of_another_shape(client, copper):
+    scenarios = {"short": "horizon.periods = 3", "long": "horizon.periods = 12", "steep": "slope.angle = 55"}
+    copper.write_text(with_scenarios(copper.read_text(), **scenarios))
+
+    swept = client.sweep(copper, gap=0, work_limit=0.05)
+
+    npv = {row["scenario"]: row["npv"] for row in swept.summary["scenarios"]}
+    assert 0 < npv["short"] < npv["base"] < npv["steep"] and npv["long"] > 0.97 * npv["base"]

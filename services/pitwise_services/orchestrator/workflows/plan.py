@@ -13,7 +13,7 @@ from pitwise_services.orchestrator.workflows import stages
 class Planned:
     start: WarmStart  # For planning a similar study.
     audit: Audit
-    design: Artifact
+    design: Artifact | None
 
 
 def workflow(run: Run) -> None:
