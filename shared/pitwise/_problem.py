@@ -12,13 +12,15 @@ of route r's parcel sent over it in period t, and total[a, t] = sum_r use[r, a] 
 Periods count from 0 here. The period `periods` stands for "never".
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pitwise._arrays import BoolArray, FloatArray, IntArray
+
+FLEET = "fleet."  # Starts the name of each column of trucks bought so far, and of the row of their hours.
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,46 @@ class Columns:
     integer: BoolArray
 
 
+def _none() -> IntArray:
+    return np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Stockpiling:
+    """Which routes, attributes and columns stand for stockpiles.
+
+    An *outlet* is a pile and a destination that it feeds; a *draw* is an outlet in one period, numbered
+    outlet * periods + period. A route to `first_pile + pile` leaves its parcel in the pile. A route to
+    `first_draw + draw` also reclaims it in that draw, if it was dug before then: it adds to the draw's
+    *copies* of the attributes that count on reclaim. These are the attributes from `first_copy` on.
+    """
+
+    periods: int  # With the tail, which the problem's own periods leave out.
+    first_pile: int
+    mixed: BoolArray  # Per pile: whether each draw must take the same share of all that is in it.
+    opening: FloatArray  # Per pile, in tonnes.
+    tonnes: IntArray  # Per pile: the attribute of the tonnes put on it.
+    outlet_pile: IntArray
+    outlet_destination: IntArray
+    first_copy: int = 0
+    copy_of: IntArray = field(default_factory=_none)  # Per copy: the attribute, which only the pile adds to.
+    copy_draw: IntArray = field(default_factory=_none)
+    opening_column: IntArray = field(default_factory=_none)  # Each is the share of an opening stock
+    opening_draw: IntArray = field(default_factory=_none)  # that this draw takes.
+
+    @property
+    def first_draw(self) -> int:
+        return self.first_pile + len(self.mixed)
+
+    @property
+    def draw_pile(self) -> IntArray:
+        return np.repeat(self.outlet_pile, self.periods)
+
+    @property
+    def draw_period(self) -> IntArray:
+        return np.tile(np.arange(self.periods), len(self.outlet_pile))
+
+
 @dataclass(frozen=True)
 class Problem:
     periods: int
@@ -116,6 +158,7 @@ class Problem:
     # before the other starts (else only kept as far advanced). None: each unit is dug whole in one period.
     strict: BoolArray | None = None
     assumes: tuple[str, ...] = ()  # Restrictions beyond the study, under which alone a bound holds.
+    piles: Stockpiling | None = None
 
     @property
     def units(self) -> int:

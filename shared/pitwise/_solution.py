@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitwise._arrays import FloatArray, IntArray
+from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._problem import Problem
 
 
@@ -34,13 +34,30 @@ class Relaxation:
 
 
 @dataclass(frozen=True)
+class Reclaim:
+    """What leaves the stockpiles."""
+
+    period: IntArray
+    pile: IntArray  # Position in the study's stockpiles.
+    destination: IntArray
+    tonnes: FloatArray
+    block: IntArray  # Row of the block model; -1 for a mixed pile, and for an opening stock.
+
+
+@dataclass(frozen=True)
 class Schedule:
     """One entry per block, period and destination. Blocks that are not listed stay in the ground."""
 
     block: IntArray  # Row of the block model.
     period: IntArray
-    destination: IntArray  # Position in the study's destinations, or MineLib's index.
+    destination: IntArray  # Position in the study's destinations and then its stockpiles, or MineLib's index.
     fraction: FloatArray
+    reclaim: Reclaim | None = None
+
+    def only(self, entries: BoolArray) -> "Schedule":
+        return Schedule(
+            self.block[entries], self.period[entries], self.destination[entries], self.fraction[entries]
+        )
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._model import BlockModel
-from pitwise._study import evaluate
-from pitwise._study.spec import Destination, Mining, PerPeriod
+from pitwise._study import evaluate, holds
+from pitwise._study.spec import Destination, Mining, PerPeriod, Stockpile, StudySpec
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Routing:
 class Valuation:
     mining: Cash  # Negative, and the same wherever the row goes.
     destinations: tuple[Routing, ...]
+    with_openings: "Valuation | None" = None  # The same with a row for each opening stock, if there is any.
 
     def cash(self, destination: int) -> tuple[Cash, ...]:
         routing = self.destinations[destination]
@@ -74,6 +75,15 @@ class Valuation:
         admitted = best > -np.inf
         best[~admitted] = 0
         return Valuation(Cash(best, (1.0,)), (Routing(admitted, (), ()),))
+
+
+def stockable(study: StudySpec, pile: Stockpile, model: BlockModel, valuation: Valuation) -> BoolArray:
+    """The rows that the pile and all that it feeds admit."""
+    rows = holds(pile.where, model) & (model.tonnes > 0)
+    for destination, routing in zip(study.destinations, valuation.destinations, strict=True):
+        if destination.name in pile.feeds:
+            rows = rows & routing.admitted
+    return rows
 
 
 def delivered_tonnes(

@@ -10,11 +10,13 @@ from pitwise._study.spec import (
     ByCategory,
     Cost,
     Destination,
+    Fleet,
     Limit,
     PerPeriod,
     Range,
     Rule,
     SlopeProfile,
+    Stockpile,
     StudySpec,
 )
 from pitwise_services.audit.sources import Source
@@ -60,7 +62,8 @@ def _of_money(study: StudySpec) -> _Lines:
     if horizon.stated:
         years = f"{horizon.years_per_period:g} year{'s' * (horizon.years_per_period != 1)}"
         discount = f"{horizon.discount_rate * 100:g}% a year, cash at the {horizon.timing} of each period"
-        yield "Horizon", f"{horizon.periods} periods of {years}"
+        tail = f", the last {horizon.tail} with no mining" if horizon.tail else ""
+        yield "Horizon", f"{horizon.periods} periods of {years}{tail}"
         yield "Discounting", discount
     if any(horizon.fixed_cost):
         yield "Fixed cost per period", _by_period(horizon.fixed_cost)
@@ -96,6 +99,10 @@ def _of_rules(study: StudySpec) -> _Lines:
     )
     for destination in study.destinations:
         yield f"Destination {destination.name}", _destination(destination)
+    for pile in study.stockpiles:
+        yield f"Stockpile {pile.name}", _stockpile(pile)
+    for fleet in study.fleet:
+        yield f"Fleet {fleet.name}", _fleet(fleet)
     for limit in study.limits:
         yield f"Limit {limit.name}", _limit(limit)
     if balance := study.schedule.balance:
@@ -132,6 +139,31 @@ def _destination(destination: Destination) -> str:
         destination.where and f"only where {_rule(destination.where.rule)}",
         _range(destination.feed, " t a period"),
         *(f"{blend.name} grade {_range(blend.range)}" for blend in destination.blends),
+    )
+
+
+def _stockpile(pile: Stockpile) -> str:
+    opening = pile.opening
+    return _clauses(
+        f"feeds {', '.join(pile.feeds)}",
+        "gives back its mixed grade" if pile.mixed else "is reclaimed by block, each at its own grade",
+        pile.where and f"only where {_rule(pile.where.rule)}",
+        pile.capacity and f"holds at most {_by_period(pile.capacity)} t",
+        pile.max and f"gives at most {_by_period(pile.max)} t a period",
+        _cost(pile.cost),
+        opening
+        and f"opens with {_number(opening.tonnes)} t"
+        + "".join(f", {column} {_rule(value)}" for column, value in opening.columns.items()),
+    )
+
+
+def _fleet(fleet: Fleet) -> str:
+    return _clauses(
+        f"{_rule(fleet.use.rule)} h a tonne",
+        f"{_by_period(fleet.hours)} h a truck and period",
+        f"price {_by_period(fleet.price)}",
+        f"{fleet.owned} owned",
+        fleet.max is not None and f"at most {fleet.max} in all",
     )
 
 

@@ -14,7 +14,7 @@ from pitwise._solution import Schedule
 from pitwise._study import categories, evaluate, holds
 from pitwise._study.spec import ByCategory, StudySpec
 from pitwise_services.audit.ledger import Ledger, totals
-from pitwise_services.audit.sources import Source, destination_names
+from pitwise_services.audit.sources import Source, place_names
 from pitwise_services.audit.tables import named, ratio
 
 MOST_ROCK_TYPES = 30  # A column with more classes than this is no rock type.
@@ -26,7 +26,7 @@ _ROCK_CODE = re.compile(r"(rock|lith[a-z]*|zone|domain|class)_?(code|type)?", re
 def inventories(
     source: Source, model: BlockModel, plan: Schedule, ledger: Ledger, pushbacks: Layer | None
 ) -> dict[str, pa.Table]:
-    destinations = destination_names(source)
+    destinations = place_names(source)
     classes = {"destination": (plan.destination, pa.array(destinations))}
     if pushbacks:
         pushback = np.full(model.rows, len(pushbacks.names))

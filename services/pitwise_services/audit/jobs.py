@@ -15,14 +15,17 @@ from pitwise._study.spec import StudySpec
 from pitwise_services.audit import sequence, tables
 from pitwise_services.audit.assumptions import assumptions
 from pitwise_services.audit.findings import Findings
+from pitwise_services.audit.fleet import with_trucks
 from pitwise_services.audit.inventory import inventories
 from pitwise_services.audit.ledger import Ledger
 from pitwise_services.audit.limits import check_limits, limit_kinds, limits_table, read_gauge
 from pitwise_services.audit.phases import check_phases, designed_groups, phases_table
 from pitwise_services.audit.pit_by_pit import pit_by_pit
 from pitwise_services.audit.plan_file import read_plan
+from pitwise_services.audit.reclaim_file import read_reclaim
 from pitwise_services.audit.routing import choose_destinations
-from pitwise_services.audit.sources import Source, at_best, destination_names, ledger_of, period_count
+from pitwise_services.audit.sources import Source, at_best, ledger_of, place_names
+from pitwise_services.audit.stockpiles import replay_stockpiles
 from pitwise_services.audit.workings import workings_table
 
 
@@ -70,18 +73,20 @@ def audit_plan(
     labels the blocks of any other.
     """
     ledger = ledger_of(source, model, schedule)
-    periods, destinations = ledger.periods, destination_names(source)
+    periods, destinations = ledger.periods, place_names(source)
     found = Findings(model, periods)
     dug = sequence.Timeline.of(schedule, model.rows, periods)
     _check_sequence(source, model, schedule, ledger, dug, design, found)
-    readings = [read_gauge(gauge, schedule.fraction) for gauge in ledger.gauges]
-    cashflow = tables.cashflow_table(schedule, ledger, check_limits(readings, periods, found))
+    flows, books, handling = _with_reclaim_and_trucks(source, model, schedule, ledger, found)
+    readings = [read_gauge(gauge, flows.fraction) for gauge in books.gauges]
+    cashflow = tables.cashflow_table(flows, books, check_limits(readings, periods, found))
 
     files = {
         "schedule": tables.schedule_table(model, schedule, destinations),
-        "periods": tables.periods_table(schedule, ledger, destinations),
+        "periods": tables.periods_table(flows, books, destinations),
         "cashflow": cashflow,
         "limits": limits_table(readings, prices),
+        **handling,
     }
     if design:
         files |= _design_tables(source, model, design) | {
@@ -93,7 +98,8 @@ def audit_plan(
         )
     last = _one_class_each(schedule, schedule.period, _numbered(periods), rank=schedule.period)
     layers = {"period": last} | _routing_layers(source, schedule, ledger) | _design_layers(design)
-    details = inventories(source, model, schedule, ledger, layers.get("pushback"))
+    from_pit = flows.block < model.rows  # Not an opening stock.
+    details = inventories(source, model, flows.only(from_pit), books.only(from_pit), layers.get("pushback"))
     results = replace(
         _results(source, model, found),
         tables=files,
@@ -121,17 +127,23 @@ def check_plan(
     data: bytes | BinaryIO,
     first_period: int = 1,
     design: PushbackDesign | None = None,
+    reclaim: tuple[str, bytes | BinaryIO] | None = None,
 ) -> Results:
-    """Audit the schedule in a file, choosing whatever destinations it leaves out."""
-    plan = read_plan(source, model, name, data, first_period)
-    return audit_plan(source, model, choose_destinations(source, model, plan), design=design)
+    """Audit the schedule in a file, choosing whatever destinations it leaves out.
+
+    `reclaim` is the name and content of the file that says what it takes from stockpiles.
+    """
+    plan = choose_destinations(source, model, read_plan(source, model, name, data, first_period))
+    if reclaim and isinstance(source, StudySpec) and source.stockpiles:
+        plan = replace(plan, reclaim=read_reclaim(source, model, *reclaim, first_period))
+    return audit_plan(source, model, plan, design=design)
 
 
 def audit_windows(
     source: Source, model: BlockModel, block: IntArray, earliest: IntArray, latest: IntArray
 ) -> Results:
     """Tabulate each block's window. Periods count from 0, and the one after the last means never."""
-    periods = period_count(source)
+    periods = source.horizon.mining_periods if isinstance(source, StudySpec) else source.periods
     return replace(
         _results(source, model, Findings(model, periods)),
         tables={"windows": tables.block_table(model, block, earliest=earliest + 1, latest=latest + 1)},
@@ -140,6 +152,19 @@ def audit_windows(
             for title, period in (("earliest period", earliest), ("latest period", latest))
         },
     )
+
+
+def _with_reclaim_and_trucks(
+    source: Source, model: BlockModel, plan: Schedule, ledger: Ledger, found: Findings
+) -> tuple[Schedule, Ledger, dict[str, pa.Table]]:
+    """All that moves, its ledger, and the tables of stockpiles and fleets."""
+    flows, files = plan, {}
+    if isinstance(source, StudySpec) and source.stockpiles:
+        replay = replay_stockpiles(source, model, plan, found)
+        flows, ledger, files = replay.flows, replay.ledger, replay.tables
+    if isinstance(source, StudySpec) and source.fleet:
+        ledger, files["fleet"] = with_trucks(source, model, plan, ledger)
+    return flows, ledger, files
 
 
 def _check_sequence(
@@ -165,6 +190,8 @@ def _check_sequence(
     _check_ground(source, model, plan, ledger, dug, order, found)
     if isinstance(source, StudySpec):
         sequence.check_sinking(source, model, dug, order, found)
+        late = (plan.period >= source.horizon.mining_periods) & (plan.fraction > 0)
+        found.add_blocks("horizon.tail", plan.block[late], plan.period[late], "is mined in the tail")
 
 
 def _check_ground(
@@ -181,10 +208,10 @@ def _check_ground(
     if not isinstance(source, StudySpec):
         return
     sequence.check_areas(source, model, dug, found)
-    for index, destination in enumerate(source.destinations):
+    for index, name in enumerate(place_names(source)):
         refused = ~ledger.admitted & (plan.destination == index) & (plan.fraction > 0)
-        words = f"goes to {destination.name}, which does not take it"
-        key = f"destinations.{destination.name}.where"
+        words = f"goes to {name}, which does not take it"
+        key = f"{'destinations' if index < len(source.destinations) else 'stockpiles'}.{name}.where"
         found.add_blocks(key, plan.block[refused], plan.period[refused], words, plan.fraction[refused])
 
 
@@ -225,8 +252,8 @@ def _design_layers(design: PushbackDesign | None) -> dict[str, Layer]:
 
 def _routing_layers(source: Source, plan: Schedule, ledger: Ledger) -> dict[str, Layer]:
     """Where each block mostly goes; and, if there is no choice, whether it is ore."""
-    choices = {"destination": (plan.destination, destination_names(source))}
-    if len(destination_names(source)) == 1:
+    choices = {"destination": (plan.destination, place_names(source))}
+    if len(place_names(source)) == 1:
         choices["material"] = (np.where(ledger.ore, 0, 1), ["ore", "waste"])
     return {
         title: replace(_one_class_each(plan, classes, names, rank=plan.fraction), ordered=False)

@@ -1,6 +1,6 @@
 """What a list of moves earns and uses. A move is one whole block, sent to one destination in one period."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ class Moves:
     block: IntArray
     period: IntArray
     destination: IntArray
+    source: IntArray | None = None  # The stockpile that the block is reclaimed from; -1 or None: the pit.
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Gauge:
     upper: FloatArray
     per: Any = None
     penalty: FloatArray | None = None  # Money per unit missed, before discounting. None: hard.
+    start: float = 0.0  # What each reading holds before any move, such as an opening stock.
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,20 @@ class Ledger:
     gauges: list[Gauge]
     grades: dict[str, FloatArray] = field(default_factory=dict)  # Grade times amounts["feed"], by column.
     units: dict[str, str] = field(default_factory=dict)
+
+    def only(self, moves: BoolArray) -> "Ledger":
+        """For totals over these moves; it has no gauges."""
+        return replace(
+            self,
+            admitted=self.admitted[moves],
+            ore=self.ore[moves],
+            revenue=self.revenue[moves],
+            mining_cost=self.mining_cost[moves],
+            processing_cost=self.processing_cost[moves],
+            amounts={name: amount[moves] for name, amount in self.amounts.items()},
+            grades={name: grade[moves] for name, grade in self.grades.items()},
+            gauges=[],
+        )
 
     @property
     def cash(self) -> FloatArray:

@@ -24,7 +24,7 @@ class Reading:
 
 
 def read_gauge(gauge: Gauge, shares: FloatArray) -> Reading:
-    total = gauge.amount @ shares
+    total = gauge.amount @ shares + gauge.start
     divisor = np.ones(len(total)) if gauge.per is None else gauge.per @ shares
     slack = TOLERANCE * abs(gauge.amount).sum(axis=1)
 

@@ -10,7 +10,7 @@ from pitwise._model import BlockModel, Labels, turn_clockwise
 from pitwise._solution import Schedule
 from pitwise._tables import Table, read_table
 from pitwise_services.audit.routing import UNSTATED
-from pitwise_services.audit.sources import Source, destination_names, period_count
+from pitwise_services.audit.sources import Source, period_count, place_names
 
 _BLOCK = ("block", "block_id", "id")
 _PERIOD = ("period", "year")
@@ -28,7 +28,7 @@ def read_plan(
     period = table.numbers(column, blank_ok=True) - first_period
     listed = np.flatnonzero(~np.isnan(period))
     period, periods = period[listed], period_count(source)
-    _refuse(
+    refuse_rows(
         table,
         column,
         listed[(period < 0) | (period >= periods) | (period != period.round())],
@@ -38,14 +38,14 @@ def read_plan(
         "BAD_PERIOD",
     )
     entry, block = _blocks(table, model, listed)
-    destination = _destinations(table, destination_names(source), listed)
+    destination = _destinations(table, place_names(source), listed)
     shares = table.find("fraction")
     fraction = table.numbers(shares, blank_ok=True)[listed] if shares else np.ones(len(listed))
     fraction = np.where(np.isnan(fraction), 1.0, fraction)
     return Schedule(block, period[entry].astype(np.int32), destination[entry], fraction[entry])
 
 
-def _refuse(table: Table, column: str, rows: IntArray, expected: str, advice: str, reason: str) -> None:
+def refuse_rows(table: Table, column: str, rows: IntArray, expected: str, advice: str, reason: str) -> None:
     table.refuse(np.isin(np.arange(table.rows), rows), column, expected, reason, advice)
 
 
@@ -54,17 +54,22 @@ def _unescaped(names: list[str]) -> dict[str, int]:
     return {f"'{name}": n for n, name in enumerate(names)} | {name: n for n, name in enumerate(names)}
 
 
+def positions_by_name(labels: list[str], names: list[str]) -> list[int]:
+    """An unknown label gets the position after the last."""
+    exact, any_case = _unescaped(names), _unescaped([name.lower() for name in names])
+    return [exact.get(label, any_case.get(label.lower(), len(names))) for label in labels]
+
+
 def _destinations(table: Table, names: list[str], listed: IntArray) -> IntArray:
     column = table.find(*_DESTINATION)
     if column is None:
         return np.full(len(listed), UNSTATED)
     labels, unknown = table.labels(column), len(names)
-    exact, any_case = _unescaped(names), _unescaped([name.lower() for name in names])
-    known = [exact.get(label, any_case.get(label.lower(), unknown)) for label in labels.names]
+    known = positions_by_name(labels.names, names)
     destination: IntArray = np.array([*known, UNSTATED])[labels.codes[listed]]
     advice = "Rename them, or leave them blank to have them chosen."
     expected = f"one of {', '.join(names)}"
-    _refuse(table, column, listed[destination == unknown], expected, advice, "UNKNOWN_DESTINATION")
+    refuse_rows(table, column, listed[destination == unknown], expected, advice, "UNKNOWN_DESTINATION")
     return destination
 
 
@@ -75,9 +80,9 @@ def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray
     # Another tool's `id` may follow its own numbering, so position counts for more.
     column = table.find(*(_BLOCK[:1] if placed else _BLOCK))
     if column:
-        rows = _rows_by_id(table, column, model, listed)
+        rows = rows_by_id(table, column, model, listed)
         advice = "Blocks go by blocks.id, or else by data row from 0; or drop the column and give x, y and z."
-        _refuse(table, column, listed[rows < 0], f"a block of {model.source}", advice, "UNKNOWN_BLOCK")
+        refuse_rows(table, column, listed[rows < 0], f"a block of {model.source}", advice, "UNKNOWN_BLOCK")
         if placed:
             _refuse_elsewhere(table, column, axes, model, listed, rows)
         return np.arange(len(listed)), rows
@@ -92,7 +97,7 @@ def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray
     entry, rows = _rows_by_place(model, x, y, z)
     advice = "Give the blocks' centres, in the model's own coordinates."
     expected = f"this row's x, y and z to be the centre of a block of {model.source}"
-    _refuse(table, axes[0], np.delete(listed, entry), expected, advice, "UNKNOWN_BLOCK")
+    refuse_rows(table, axes[0], np.delete(listed, entry), expected, advice, "UNKNOWN_BLOCK")
     return entry, rows
 
 
@@ -104,18 +109,20 @@ def _refuse_elsewhere(
     apart = np.linalg.norm(stated - [model.x[rows], model.y[rows], model.z[rows]], axis=0)
     expected = f"the block of {model.source} at this row's x, y and z"
     advice = "Drop either this column or the coordinates, whichever is wrong."
-    _refuse(table, column, listed[apart > 0.9 * min(model.grid.size)], expected, advice, "BLOCK_ELSEWHERE")
+    refuse_rows(
+        table, column, listed[apart > 0.9 * min(model.grid.size)], expected, advice, "BLOCK_ELSEWHERE"
+    )
 
 
-def _rows_by_id(table: Table, column: str, model: BlockModel, listed: IntArray) -> IntArray:
+def rows_by_id(table: Table, column: str, model: BlockModel, listed: IntArray) -> IntArray:
     if isinstance(model.id, Labels):
         codes, labels = _unescaped(model.id.names), table.labels(column)
         wanted = np.array([*(codes.get(name, -1) for name in labels.names), -1])[labels.codes[listed]]
         return _positions(model.id.codes, wanted)
-    return _positions(model.id, table.integers(column)[listed])
+    return _positions(model.id, table.numbers(column, blank_ok=True)[listed])
 
 
-def _positions(keys: IntArray, wanted: IntArray) -> IntArray:
+def _positions(keys: IntArray, wanted: IntArray | FloatArray) -> IntArray:
     """Where each wanted key stands among `keys`, or -1."""
     order = np.argsort(keys, kind="stable")
     found = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]

@@ -35,6 +35,15 @@ class _Choice:
 def choose_destinations(source: Source, model: BlockModel, plan: Schedule) -> Schedule:
     """Where no routing meets the hard limits, they are missed by as little as they can be."""
     ways = len(destination_names(source))
+    if (stocked := plan.destination >= ways).any():
+        # Nothing is chosen for a stockpile, so its entries only pass through.
+        fields = (plan.block, plan.period, plan.destination, plan.fraction)
+        rest = choose_destinations(source, model, plan.only(~stocked))
+        chosen = (rest.block, rest.period, rest.destination, rest.fraction)
+        block, period, destination, fraction = (
+            np.append(a, b[stocked]) for a, b in zip(chosen, fields, strict=True)
+        )
+        return Schedule(block, period, destination, fraction)
     if ways == 1:
         return replace(plan, destination=np.zeros_like(plan.destination))
     if not (plan.destination == UNSTATED).any():

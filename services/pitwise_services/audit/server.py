@@ -51,12 +51,13 @@ class Servicer(Worker):
         return pb.AuditPlanResponse(audit=self._audit(results))
 
     def CheckPlan(self, request: pb.CheckPlanRequest, control: Control) -> pb.CheckPlanResponse:
-        plan = self.store.read(request.plan.artifact)
+        plan, reclaim = self.store.read(request.plan.artifact), request.reclaim
         results = check_plan(
             *self._mine(request.mine),
             request.plan.name,
             plan,
             request.first_period,
+            reclaim=(reclaim.name, self.store.read(reclaim.artifact)) if reclaim.name else None,
             design=self._design(request),
         )
         return pb.CheckPlanResponse(audit=self._audit(results))

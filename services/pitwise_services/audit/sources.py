@@ -26,6 +26,12 @@ def destination_names(source: Source) -> list[str]:
     return [str(index) for index in range(source.value.shape[1])]
 
 
+def place_names(source: Source) -> list[str]:
+    """Wherever a plan may send a block: the destinations, and then the stockpiles."""
+    piles = source.stockpiles if isinstance(source, StudySpec) else ()
+    return destination_names(source) + [pile.name for pile in piles]
+
+
 def ledger_of(source: Source, model: BlockModel, plan: Moves | Schedule) -> Ledger:
     moves = Moves(plan.block, plan.period, plan.destination)
     if isinstance(source, StudySpec):

@@ -5,39 +5,46 @@ import numpy as np
 from pitwise._arrays import BoolArray, FloatArray
 from pitwise._model import BlockModel
 from pitwise._study import evaluate, holds
-from pitwise._study.spec import Balance, Cost, Destination, Limit, PerBlock, Range, StudySpec
+from pitwise._study.spec import Balance, Cost, Destination, Limit, PerBlock, Range, Stockpile, StudySpec
 from pitwise_services.audit.ledger import Gauge, Ledger, Moves, by_period
 
 
 def study_ledger(study: StudySpec, model: BlockModel, moves: Moves) -> Ledger:
     books = _Books(study, model, moves)
-    books.add_gauge("mining", "t", books.tonnes, study.mining.tonnes)
+    books.add_gauge("mining", "t", books.mined, study.mining.tonnes)
     for index, destination in enumerate(study.destinations):
         books.enter_destination(destination, moves.destination == index)
+    for index, pile in enumerate(study.stockpiles):
+        books.enter_stockpile(
+            pile, moves.destination == len(study.destinations) + index, books.source == index
+        )
     for limit in study.limits:
         books.enter_limit(limit)
     if study.schedule.balance:
         books.enter_balance(study.schedule.balance)
 
     periods = study.horizon.periods
-    plants = np.array([destination.processes for destination in study.destinations])
+    plants = np.array(
+        [destination.processes for destination in study.destinations] + [True] * len(study.stockpiles)
+    )
+    reclaimed = {"reclaimed": books.feed * (books.source >= 0)} if study.stockpiles else {}
     metal = {f"{name}_metal": amount for name, amount in books.recovered.items()}
     return Ledger(
         admitted=books.admitted,
         ore=plants[moves.destination] | (books.revenue > 0),
         revenue=books.revenue,
-        mining_cost=books.tonnes * books.cost(study.mining.cost, np.ones(len(moves.block), bool)),
+        mining_cost=books.mined * books.cost(study.mining.cost, books.source < 0),
         processing_cost=books.processing_cost,
         discount=np.array(study.horizon.discount_factors),
         fixed_cost=np.array(study.horizon.fixed_cost, float),
         capital=np.array([[0.0] * periods, *study.capital.values()]).sum(axis=0),
-        amounts={"tonnes": books.tonnes, "feed": books.feed, **metal},
+        amounts={"tonnes": books.mined, **reclaimed, "feed": books.feed, **metal},
         gauges=books.gauges,
         grades={f"{name}_grade": amount for name, amount in books.contained.items()},
         units={
             "money": study.currency,
         }
-        | dict.fromkeys(("tonnes", "feed", "ore", "waste"), "t")
+        | dict.fromkeys(("tonnes", "reclaimed", "feed", "ore", "waste"), "t")
         | {f"{product.name}_grade": product.unit for product in study.products}
         | {f"{product.name}_metal": product.sold_by for product in study.products},
     )
@@ -50,6 +57,8 @@ class _Books:
         self.study, self.model, self.moves = study, model, moves
         count = len(moves.block)
         self.tonnes = model.tonnes[moves.block]
+        self.source = np.full(count, -1) if moves.source is None else moves.source
+        self.mined = self.tonnes * (self.source < 0)
         self.admitted = np.zeros(count, bool)
         self.feed = np.zeros(count)
         self.revenue = np.zeros(count)
@@ -101,14 +110,25 @@ class _Books:
                 f"{key}.grade.{blend.name}", units.get(blend.name, ""), contained, blend.range, feed
             )
 
+    def enter_stockpile(self, pile: Stockpile, sent: BoolArray, reclaimed: BoolArray) -> None:
+        fed = {each.name: each for each in self.study.destinations}
+        for where in (pile.where, *(fed[name].where for name in pile.feeds)):
+            sent = sent & holds(where, self.model)[self.moves.block]
+        self.admitted |= sent
+        held = self.tonnes
+        if fed[pile.feeds[0]].processes:
+            loss, dilution = self.study.mining.ore_loss, self.study.mining.dilution
+            held = held * (1 - self.read(loss, reclaimed)) * (1 + self.read(dilution, reclaimed))
+        self.processing_cost += held * self.cost(pile.cost, reclaimed)
+
     def _note_grade(self, name: str, contained: FloatArray, sent: BoolArray) -> FloatArray:
         self.contained.setdefault(name, np.full(len(sent), np.nan))[sent] = contained[sent]
         return contained
 
     def enter_limit(self, limit: Limit) -> None:
-        counts = np.array([destination.name in limit.to for destination in self.study.destinations])
-        chosen = counts[self.moves.destination] & holds(limit.where, self.model)[self.moves.block]
-        chosen &= self.admitted
+        to = [index for index, each in enumerate(self.study.destinations) if each.name in limit.to]
+        counted = self.source < 0 if limit.as_mined else np.isin(self.moves.destination, to)
+        chosen = counted & holds(limit.where, self.model)[self.moves.block] & self.admitted
         amount = self.tonnes * self.read(limit.sum, chosen)
         per = None if limit.per is None else self.tonnes * self.read(limit.per, chosen)
         unit = "t" if limit.sum.rule == 1 and per is None else ""
@@ -118,10 +138,10 @@ class _Books:
     def enter_balance(self, balance: Balance) -> None:
         """Each period's tonnes as a multiple of those of the period before."""
         periods = self.study.horizon.periods
-        later = np.arange(balance.start + 1, periods)
+        later = np.arange(balance.start + 1, self.study.horizon.mining_periods)
         lower = np.full(len(later), 1 - balance.down if balance.down < 1 else -np.inf)
         upper = np.full(len(later), np.inf if balance.up is None else 1 + balance.up)
-        flows = {"schedule.balance": self.tonnes}
+        flows = {"schedule.balance": self.mined}
         for index, destination in enumerate(self.study.destinations):
             if destination.name in balance.destinations:
                 flows[f"schedule.balance.{destination.name}"] = self.feed * (self.moves.destination == index)

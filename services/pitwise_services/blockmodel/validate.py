@@ -9,7 +9,7 @@ from pitwise._arrays import BoolArray, FloatArray
 from pitwise._model import BlockModel
 from pitwise._study import evaluate, holds, in_area, slope_zones
 from pitwise._study.spec import PerPeriod, Product, Range, StudySpec
-from pitwise._valuation import Valuation
+from pitwise._valuation import Valuation, stockable
 from pitwise_services.blockmodel.arithmetic import block_arithmetic, cut_offs, figure
 from pitwise_services.blockmodel.valuation import value_blocks
 
@@ -95,6 +95,22 @@ def _rules(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterato
             yield from _range(
                 f"{name}.grade.{blend.name}", blend.range, f"; the blocks admitted average {average}"
             )
+    for pile in study.stockpiles:
+        name, rows = f"stockpiles.{pile.name}", stockable(study, pile, model, valuation)
+        evaluate(pile.cost.per_block, model, rows)
+        way = "mixed" if pile.mixed else "by block"
+        yield f"{name} feeds {', '.join(pile.feeds)}, {way}, and admits {_share(rows, model)}"
+        if pile.opening:
+            yield f"{name} opens with {figure(pile.opening.tonnes)} t"
+        if pile.capacity:
+            yield f"{name}.capacity: {_by_period(pile.capacity)} t"
+        yield from _range(name, Range(max=pile.max), " t")
+    for fleet in study.fleet:
+        use = _average(evaluate(fleet.use, model), model.tonnes)
+        yield (
+            f"fleet.{fleet.name}: {use} h a tonne on average, {_by_period(fleet.hours)} h a truck "
+            f"and period; {fleet.owned} owned, more at {_by_period(fleet.price)} each"
+        )
     for limit in study.limits:
         rows = holds(limit.where, model) & np.logical_or.reduce([admitted[name] for name in limit.to])
         total = figure(np.dot(model.tonnes, evaluate(limit.sum, model, rows)))

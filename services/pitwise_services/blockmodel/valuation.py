@@ -1,15 +1,22 @@
 """From grades, prices and costs to money per block and destination."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from pitwise._arrays import BoolArray, FloatArray
 from pitwise._model import BlockModel
 from pitwise._study import evaluate, holds
+from pitwise._study.openings import opened, with_openings
 from pitwise._study.spec import Cost, Destination, PerBlock, Product, StudySpec
 from pitwise._valuation import Cash, Routing, Valuation, delivered_tonnes
 
 
 def value_blocks(study: StudySpec, model: BlockModel) -> Valuation:
+    stocked = _valued(*with_openings(study, model)) if opened(study) else None
+    return replace(_valued(study, model), with_openings=stocked)
+
+
+def _valued(study: StudySpec, model: BlockModel) -> Valuation:
     return Valuation(
         mining=_spent(study.mining.cost, model.tonnes, model, None),
         destinations=tuple(_routing(study, model, destination) for destination in study.destinations),

@@ -27,7 +27,8 @@ def check_request(request: SubmitJobRequest) -> None:
         if not 0 < len(name) <= _LONGEST_NAME or "\0" in name or names.count(name) > 1:
             raise InputError(f"the file name {name[:80]!r} is empty, too long, or given twice", "BAD_REQUEST")
     main = [] if spec.shovels.HasField("case") else [spec.inputs.main]
-    for name in [*main, *([spec.check.plan] if spec.HasField("check") else [])]:
+    plan = [spec.check.plan, *filter(None, [spec.check.reclaim])] if spec.HasField("check") else []
+    for name in [*main, *plan]:
         if name not in names:
             raise InputError(f"{name[:80]!r} is not among the job's files", "MISSING_FILE")
     if spec.check.first_period not in (0, 1):

@@ -13,8 +13,8 @@ from pitwise._errors import InputError
 from pitwise._model import BlockModel, MineLibInstance
 from pitwise._pit import Candidates, Pit
 from pitwise._problem import Arcs
-from pitwise._study.spec import StudySpec
-from pitwise._valuation import Valuation
+from pitwise._study.spec import Stockpile, StudySpec
+from pitwise._valuation import Valuation, stockable
 from pitwise_services.precedence.graphs import among, bypassing, reached, without_implied
 from pitwise_services.precedence.ground import Ground
 from pitwise_services.precedence.pit import find_pit, minelib_pit
@@ -31,10 +31,12 @@ def find_candidates(study: StudySpec, model: BlockModel, valuation: Valuation) -
     periods = valuation.distinct_periods
     pulls = list(study_pulls(study, model, valuation))
     assumes: tuple[str, ...] = ()
-    if pulls or len(periods) > 1:
+    if pulls or len(periods) > 1 or study.stockpiles:
         highest = valuation.best(0)
         for period in periods[1:]:
             np.maximum(highest, valuation.best(period), out=highest)
+        for pile in study.stockpiles:
+            np.maximum(highest, _highest_through(pile, study, model, valuation), out=highest)
         pulled = np.logical_or.reduce([np.zeros(model.rows, bool), *(pull.gain > 0 for pull in pulls)])
         cells = ground.best_pit(highest, including=ground.cells_of(pulled))
         if pulls and cells.sum() * study.horizon.periods > _WORKABLE:
@@ -48,6 +50,18 @@ def find_candidates(study: StudySpec, model: BlockModel, valuation: Valuation) -
                 )
     # Forced ground stays in even if it cannot be reached, so that the clash is found and named.
     return units_of(study, ground, cells | ground.forced, pit, assumes)
+
+
+def _highest_through(
+    pile: Stockpile, study: StudySpec, model: BlockModel, valuation: Valuation
+) -> FloatArray:
+    """The most that each row can bring if it is mined in one period, and reclaimed in another or never."""
+    periods, later = valuation.distinct_periods, np.zeros(model.rows)
+    for destination, routing in zip(study.destinations, valuation.destinations, strict=True):
+        for period in periods if destination.name in pile.feeds else ():
+            np.maximum(later, valuation.total((*routing.revenue, *routing.other), period), out=later)
+    mining = valuation.mining.amount * min(valuation.mining.per_period)
+    return np.where(stockable(study, pile, model, valuation), mining + later, -np.inf)
 
 
 def require_horizon(study: StudySpec) -> None:

@@ -11,6 +11,7 @@ from pitwise_services.report.job_facts import JobFacts
 from pitwise_services.report.page import Section, facts, folded, join, page, paragraph
 from pitwise_services.report.pushback_sections import phases_section, pit_by_pit_section
 from pitwise_services.report.schedule_sections import schedule_sections
+from pitwise_services.report.stockpile_sections import fleet_section, stockpiles_section
 from pitwise_services.report.views import views_section
 
 _TITLES = {
@@ -26,6 +27,7 @@ _TITLES = {
 def mine_report(results: Results, model: BlockModel, job: JobFacts, given: Results | None = None) -> bytes:
     """`given` is the audit of a plan that this one improves on."""
     through_time = [*schedule_sections(results, job.summary.get("bound")), phases_section(results)]
+    through_time[1:1] = [stockpiles_section(results), fleet_section(results)]
     shells, views = pit_by_pit_section(results), views_section(results, model)
     # The map of the violations belongs next to their list.
     body = [views, *through_time, shells] if results.offenders else [*through_time, shells, views]

@@ -6,6 +6,7 @@ from pitwise._problem import Problem
 from pitwise._solution import Relaxation
 from pitwise.v1 import rounding_pb2 as pb
 from pitwise_services.rounding.phases import schedule_phases
+from pitwise_services.rounding.piles import needs_piles_or_trucks, schedule_with_piles
 from pitwise_services.rounding.schedule import schedule
 
 
@@ -13,7 +14,10 @@ class Servicer(Worker):
     def FindSchedule(self, request: pb.FindScheduleRequest, control: Control) -> pb.FindScheduleResponse:
         problem = self.store.load(request.problem, Problem)
         relaxation = self.store.load(request.relaxation, Relaxation)
-        if request.by_bench_phase:
+        if needs_piles_or_trucks(problem):
+            solver = schedule_phases if request.by_bench_phase else schedule
+            found = schedule_with_piles(solver, problem, relaxation, control)
+        elif request.by_bench_phase:
             found = schedule_phases(problem, relaxation, control)
         else:
             found = schedule(problem, relaxation, control, self.warm_start(request))

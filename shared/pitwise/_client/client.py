@@ -159,6 +159,9 @@ def _files(kind: str, source: Any, arguments: dict[str, Any]) -> Files:
         path = plan_file(arguments["plan"])
         arguments["plan"] = f"plan/{path.name}" if path.name in files else path.name
         files[arguments["plan"]] = path
+        if path.name == "schedule.csv" and (reclaim := path.with_name("reclaim.csv")).exists():
+            arguments["reclaim"] = "plan/reclaim.csv" if reclaim.name in files else reclaim.name
+            files[arguments["reclaim"]] = readable(reclaim)
     return files
 
 

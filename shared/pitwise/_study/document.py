@@ -48,6 +48,7 @@ class Document:
     bases: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     currency: str = ""
+    tail: int = 0  # horizon.tail: a list by period may stop short of these last periods.
 
     def place(self, path: KeyPath) -> str:
         """The file and line of a key, or of the nearest table around it."""

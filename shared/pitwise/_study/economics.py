@@ -6,7 +6,7 @@ from pitwise._input_limits import MAX_PERIODS
 from pitwise._study import units
 from pitwise._study.document import is_steps
 from pitwise._study.limits import read_blends
-from pitwise._study.rules import by_period_number, floor_and_ceiling, per_block, per_period
+from pitwise._study.rules import amounts_per_period, by_period_number, per_block, per_period
 from pitwise._study.section import Measure, Section
 from pitwise._study.spec import Cost, Destination, Distance, Horizon, Mining, PerBlock, PerPeriod, Product
 from pitwise._study.units import FRACTION, GRADE_FRACTIONS, PRODUCT_MASSES
@@ -15,12 +15,14 @@ from pitwise._wording import suggestion
 
 def read_horizon(study: Section) -> Horizon:
     section = study.table("horizon")
-    section.allow(
-        "periods", "years_per_period", "discount_rate", "timing", "fixed_cost", unsupported=("tail",)
-    )
+    section.allow("periods", "years_per_period", "discount_rate", "timing", "fixed_cost", "tail")
     if "horizon" not in study:
         return Horizon(False, 1, 1.0, 0.0, "start", (0.0,))
     periods = section.integer("periods", 1, MAX_PERIODS)
+    tail = study.document.tail = section.integer("tail", 0, MAX_PERIODS - periods, default=0)
+    if tail:
+        section.note("tail", f"follows the {periods} periods of mining, which makes {periods + tail} in all")
+    periods += tail
     years = units.number(section, "years_per_period", Measure(1e-3, 100), 1)
     if "discount_rate" not in section:
         raise section.mismatch("discount_rate", None, "the rate per year, such as 0.10")
@@ -32,6 +34,7 @@ def read_horizon(study: Section) -> Horizon:
         discount_rate=units.number(section, "discount_rate", FRACTION),
         timing=section.choice("timing", ("start", "middle", "end"), "start"),
         fixed_cost=tuple(cost * years for cost in yearly_cost),
+        tail=tail,
     )
 
 
@@ -92,7 +95,7 @@ def _price_unit(section: Section, grade_unit: str) -> str:
     return "t"
 
 
-def _cost(section: Section, periods: int) -> Cost:
+def cost_per_tonne(section: Section, periods: int) -> Cost:
     measure = units.money(section, "cost", {"t": 1.0, "tonne": 1.0}, "per t", "2.5 USD/t")
     found = section.get("cost")
     if isinstance(found, list) or is_steps(found):
@@ -105,8 +108,10 @@ def read_mining(section: Section, horizon: Horizon) -> Mining:
         "cost", "min", "max", "sinking_rate", "ore_loss", "dilution", unsupported=("width", "width_target")
     )
     return Mining(
-        cost=_cost(section, horizon.periods),
-        tonnes=floor_and_ceiling(section, units.tonnes_per_period(horizon.years_per_period), horizon.periods),
+        cost=cost_per_tonne(section, horizon.periods),
+        tonnes=amounts_per_period(
+            section, units.tonnes_per_period(horizon.years_per_period), horizon.periods
+        ),
         sinking_rate=distance(section, "sinking_rate", units.metres_per_period(horizon.years_per_period)),
         ore_loss=per_block(section, "ore_loss", FRACTION, 0),
         dilution=per_block(section, "dilution", FRACTION, 0),
@@ -165,10 +170,10 @@ def _destination(name: str, section: Section, products: tuple[Product, ...], hor
 
     return Destination(
         name=name,
-        cost=_cost(section, horizon.periods),
+        cost=cost_per_tonne(section, horizon.periods),
         recovery={product: per_block(recovery, product, FRACTION) for product in recovery.entries},
         value=per_block(section, "value") if "value" in section else None,
         where=per_block(section, "where") if "where" in section else None,
-        feed=floor_and_ceiling(section, units.tonnes_per_period(horizon.years_per_period), horizon.periods),
+        feed=amounts_per_period(section, units.tonnes_per_period(horizon.years_per_period), horizon.periods),
         blends=read_blends(section, products, horizon.periods),
     )

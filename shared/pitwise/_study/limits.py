@@ -3,17 +3,17 @@
 from dataclasses import replace
 
 from pitwise._study import units
-from pitwise._study.rules import floor_and_ceiling, per_block, per_period
+from pitwise._study.rules import amounts_per_period, floor_and_ceiling, per_block, per_period
 from pitwise._study.section import Measure, Section
 from pitwise._study.spec import Blend, Horizon, Limit, PerBlock, Product, Range
 
 _ANY_LEVEL = Measure(unbounded=True)
 
 
-def _stated_range(section: Section, measure: Measure, periods: int) -> Range:
+def _stated_range(section: Section, measure: Measure, periods: int, ratio: bool = True) -> Range:
     if "min" not in section and "max" not in section:
         raise section.error("", "needs `min` or `max`", "MISSING_KEY")
-    return floor_and_ceiling(section, measure, periods)
+    return (floor_and_ceiling if ratio else amounts_per_period)(section, measure, periods)
 
 
 def read_blends(destination: Section, products: tuple[Product, ...], periods: int) -> tuple[Blend, ...]:
@@ -29,15 +29,10 @@ def read_blends(destination: Section, products: tuple[Product, ...], periods: in
             if name.casefold() in (product.name.casefold(), str(product.grade.rule).casefold()):
                 grade, measure = (
                     replace(product.grade, key=grade.key, place=grade.place),
-                    _grade(product.unit),
+                    units.grade(product.unit),
                 )
         blends.append(Blend(name, grade, _stated_range(section, measure, periods)))
     return tuple(blends)
-
-
-def _grade(unit: str) -> Measure:
-    factors = {other: share / units.GRADE_FRACTIONS[unit] for other, share in units.GRADE_FRACTIONS.items()}
-    return Measure(0, unit=unit, factor=factors.get, unbounded=True)
 
 
 def read_limit(name: str, section: Section, destinations: tuple[str, ...], horizon: Horizon) -> Limit:
@@ -62,6 +57,7 @@ def read_limit(name: str, section: Section, destinations: tuple[str, ...], horiz
         per=per_block(section, "per", Measure(0)) if "per" in section else None,
         where=per_block(section, "where") if "where" in section else None,
         to=to,
-        range=_stated_range(section, measure, horizon.periods),
+        range=_stated_range(section, measure, horizon.periods, ratio="per" in section),
         penalty=per_period(section, "penalty", penalty, horizon.periods) if "penalty" in section else None,
+        as_mined="to" not in section,
     )

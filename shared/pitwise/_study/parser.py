@@ -12,6 +12,7 @@ from pitwise._study.limits import read_limit
 from pitwise._study.scenarios import Scenario, read_scenarios
 from pitwise._study.section import Section
 from pitwise._study.spec import StudySpec
+from pitwise._study.stockpiles import read_fleet, read_stockpiles
 
 
 def parse_study(text: str | bytes, name: str, read_base: ReadBase | None = None) -> StudySpec:
@@ -28,8 +29,8 @@ def _read_study(document: Document) -> StudySpec:
     study = Section(document, (), document.tables)
     study.allow(
         *("extends", "blocks", "slope", "horizon", "capital", "products", "mining", "destinations"),
-        *("limits", "areas", "schedule", "pushbacks", "scenarios"),
-        unsupported=("stockpiles", "fleet", "cave"),
+        *("limits", "areas", "schedule", "pushbacks", "scenarios", "stockpiles", "fleet"),
+        unsupported=("cave",),
     )
     blocks = geometry.read_blocks(study.table("blocks"))
     slope = geometry.read_slope(study.table("slope"))
@@ -40,6 +41,7 @@ def _read_study(document: Document) -> StudySpec:
     destinations = economics.read_destinations(study, products, horizon)
     names = tuple(destination.name for destination in destinations)
     schedule = sequencing.read_schedule(study.table("schedule"), destinations, periods)
+    limits = tuple(read_limit(*named, names, horizon) for named in study.named_tables("limits"))
     return StudySpec(
         name=document.name,
         blocks=blocks,
@@ -49,10 +51,12 @@ def _read_study(document: Document) -> StudySpec:
         products=products,
         mining=mining,
         destinations=destinations,
-        limits=tuple(read_limit(*named, names, horizon) for named in study.named_tables("limits")),
+        limits=limits,
         areas=tuple(read_area(*named, periods) for named in study.named_tables("areas")),
         schedule=schedule,
         pushbacks=sequencing.read_pushbacks(study.table("pushbacks"), schedule),
+        stockpiles=tuple(read_stockpiles(study, destinations, products, limits, horizon)),
+        fleet=tuple(read_fleet(*named, horizon) for named in study.named_tables("fleet")),
         bases=tuple(document.bases),
         # Last, since reading the tables above fills them in.
         currency=document.currency,

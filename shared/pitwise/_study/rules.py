@@ -72,12 +72,14 @@ def per_period(
 ) -> PerPeriod:
     found = section.get(key, default)
     if isinstance(found, list):
-        if len(found) != periods:
+        stated = periods - section.document.tail
+        if len(found) not in (stated, periods):
             advice = "Give one for each period, or steps such as { 1 = ..., 3 = ... }."
             raise section.error(
-                key, f"lists {len(found)} values, but horizon.periods is {periods}\n  {advice}"
+                key, f"lists {len(found)} values, but horizon.periods is {stated}\n  {advice}"
             )
-        return tuple(converted(section, key, entry, measure) for entry in found)
+        listed = tuple(converted(section, key, entry, measure) for entry in found)
+        return listed + listed[-1:] * (periods - len(listed))
     if not isinstance(found, dict):
         return (converted(section, key, found, measure),) * periods
     steps = by_period_number(section, key, measure, periods)
@@ -111,3 +113,16 @@ def floor_and_ceiling(section: Section, measure: Measure, periods: int) -> Range
         if values and impossible in values:
             raise section.mismatch(key, impossible, "a finite number")
     return Range(floor, ceiling)
+
+
+def amounts_per_period(section: Section, measure: Measure, periods: int) -> Range:
+    """As `floor_and_ceiling`, but a floor lapses in the tail unless it is stated for a period there."""
+    bounds, found, tail = (
+        floor_and_ceiling(section, measure, periods),
+        section.get("min"),
+        section.document.tail,
+    )
+    last_stated = len(found) if isinstance(found, list) else max(map(int, found)) if is_steps(found) else 1
+    if bounds.min is None or not tail or last_stated > periods - tail:
+        return bounds
+    return Range(bounds.min[:-tail] + (-math.inf,) * tail, bounds.max)

@@ -123,6 +123,11 @@ class Horizon:
     discount_rate: float  # Per year.
     timing: str  # "start", "middle" or "end"
     fixed_cost: PerPeriod  # Money per period, converted from the file's money per year.
+    tail: int = 0  # How many of `periods`, at the end, have reclaim but no mining.
+
+    @property
+    def mining_periods(self) -> int:
+        return self.periods - self.tail
 
     @property
     def discount_factors(self) -> PerPeriod:
@@ -197,6 +202,48 @@ class Limit:
     to: tuple[str, ...]  # Destination names; all of them if the file names none.
     range: Range
     penalty: PerPeriod | None  # None: hard.
+    as_mined: bool = True  # The file names no `to`, so rock counts when it is mined, also onto a pile.
+
+    def counts_reclaim(self, pile: "Stockpile") -> bool:
+        return not self.as_mined and not set(self.to).isdisjoint(pile.feeds)
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A stock that is already mined, so that no mining cost, ore loss or dilution applies to it."""
+
+    tonnes: float
+    columns: dict[str, float | str]  # Its grades and categories, by folded column name.
+
+
+@dataclass(frozen=True)
+class Stockpile:
+    """Rock pays for its mining when it is stocked, and counts at a destination when it is reclaimed.
+
+    A pile's tonnes are those that feeds[0] would receive. A period reclaims only what was there before it.
+    What is left at the end earns nothing.
+    """
+
+    name: str
+    feeds: tuple[str, ...]  # Destinations. A block may enter only if they all admit it.
+    where: PerBlock | None
+    capacity: PerPeriod | None  # Tonnes at the end of each period.
+    max: PerPeriod | None  # Tonnes reclaimed.
+    cost: Cost  # Per tonne reclaimed.
+    mixed: bool  # Reclaim takes the same share of all that is there. Otherwise it picks blocks.
+    opening: Opening | None = None
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """In each period, sum(tonnes mined * use) <= hours * (owned + bought so far). Trucks last for good."""
+
+    name: str
+    use: PerBlock  # Hours per tonne.
+    hours: PerPeriod  # Per truck.
+    price: PerPeriod  # Paid in the period of the purchase.
+    owned: int
+    max: int | None  # Owned and bought together.
 
 
 @dataclass(frozen=True)
@@ -258,6 +305,8 @@ class StudySpec:
     areas: tuple[Area, ...]
     schedule: Schedule
     pushbacks: Pushbacks
+    stockpiles: tuple[Stockpile, ...] = ()
+    fleet: tuple[Fleet, ...] = ()
     currency: str = ""  # As the prices name it.
     bases: tuple[str, ...] = ()  # The studies that it extends.
     notes: tuple[str, ...] = ()  # Unit conversions and defaults, to echo.

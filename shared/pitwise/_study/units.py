@@ -30,6 +30,7 @@ _AMOUNT = re.compile(
 _MONEY = re.compile(r"(?P<scale>[kM]?) ?(?P<currency>[A-Z]{3}|[A-Z]{0,2}[$€£¥])")
 
 FRACTION = Measure(0, 1, "", {"%": 0.01}.get, '"90 %"')
+TONNES = Measure(0, math.inf, "t", _ROCK_MASSES.get, '"2 Mt"')
 LENGTH = Measure(1e-3, 1e5, "m", _METRES.get, '"60 m"')
 DEGREES = Measure(-360, 360, "degrees", dict.fromkeys(("deg", "degrees", "°"), 1.0).get)
 
@@ -84,6 +85,11 @@ def rate(counts: dict[str, float], years_per_period: float, measure: Measure) ->
 def tonnes_per_period(years_per_period: float) -> Measure:
     bare = Measure(0, unit="t per period", example='a rate such as "8 Mt/y" or "60 kt/d"', unbounded=True)
     return rate(_ROCK_MASSES, years_per_period, bare)
+
+
+def grade(unit: str) -> Measure:
+    factors = {other: share / GRADE_FRACTIONS[unit] for other, share in GRADE_FRACTIONS.items()}
+    return Measure(0, unit=unit, factor=factors.get, unbounded=True)
 
 
 def metres_per_period(years_per_period: float) -> Measure:

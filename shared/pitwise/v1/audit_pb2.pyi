@@ -250,6 +250,7 @@ class CheckPlanRequest(_message.Message):
     PLAN_FIELD_NUMBER: _builtins.int
     FIRST_PERIOD_FIELD_NUMBER: _builtins.int
     DESIGN_FIELD_NUMBER: _builtins.int
+    RECLAIM_FIELD_NUMBER: _builtins.int
     first_period: _builtins.int
     """What the file calls the first period."""
     @_builtins.property
@@ -262,6 +263,10 @@ class CheckPlanRequest(_message.Message):
     def design(self) -> _types_pb2.Artifact:
         """As in AuditPlanRequest."""
 
+    @_builtins.property
+    def reclaim(self) -> _types_pb2.File:
+        """A CSV with `period,stockpile,destination,tonnes`. Unset: nothing is reclaimed."""
+
     def __init__(
         self,
         *,
@@ -269,10 +274,11 @@ class CheckPlanRequest(_message.Message):
         plan: _types_pb2.File | None = ...,
         first_period: _builtins.int = ...,
         design: _types_pb2.Artifact | None = ...,
+        reclaim: _types_pb2.File | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "plan", b"plan"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "plan", b"plan", "reclaim", b"reclaim"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "first_period", b"first_period", "mine", b"mine", "plan", b"plan"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "first_period", b"first_period", "mine", b"mine", "plan", b"plan", "reclaim", b"reclaim"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -6,7 +6,7 @@ from pitwise_services.orchestrator.workflows import stages
 
 def workflow(run: Run) -> None:
     check, inputs = run.spec.check, run.spec.inputs
-    others = [file for file in inputs.files if file.name != check.plan]
+    others = [file for file in inputs.files if file.name not in (check.plan, check.reclaim)]
     imported = stages.import_mine(run, Inputs(main=inputs.main, files=others))
     design = None
     if imported.by_bench_phase:
@@ -15,6 +15,7 @@ def workflow(run: Run) -> None:
         design=design,
         mine=imported.mine,
         plan=next(file for file in inputs.files if file.name == check.plan),
+        reclaim=next((file for file in inputs.files if file.name == check.reclaim), None),
         first_period=check.first_period if check.HasField("first_period") else 1,
     )
     audit = run.call("audit", request, CheckPlanResponse).audit

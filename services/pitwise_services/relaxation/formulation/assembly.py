@@ -10,7 +10,7 @@ from pitwise._arrays import BoolArray
 from pitwise._pit import Candidates
 from pitwise._problem import Columns, Problem, Rows, Sparse
 from pitwise_services.relaxation.formulation.dominance import useful_routes
-from pitwise_services.relaxation.formulation.rows import Row, Term
+from pitwise_services.relaxation.formulation.rows import Amount, Row, Term
 
 
 def assemble(
@@ -22,8 +22,7 @@ def assemble(
     constant: float = 0.0,
 ) -> Problem:
     """`admitted` says, for parcels x destinations, where each may go."""
-    terms = [*objective, *(term for row in rows for term in row.terms)]
-    amounts = {term.amount.key: term.amount for term in terms}
+    amounts = attributes_of(objective, rows)
     attribute = {key: number for number, key in enumerate(amounts)}
     use = sparse.csc_array(
         (
@@ -80,6 +79,12 @@ def assemble(
         strict=candidates.strict,
         assumes=candidates.assumes,
     )
+
+
+def attributes_of(objective: Sequence[Term], rows: Sequence[Row]) -> dict[bytes, Amount]:
+    """The distinct amounts, by key, in the order of the problem's attributes."""
+    terms = [*objective, *(term for row in rows for term in row.terms)]
+    return {term.amount.key: term.amount for term in terms}
 
 
 def _matrix(rows: list[list[tuple[int, float]]], width: int) -> Any:

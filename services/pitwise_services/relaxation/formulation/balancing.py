@@ -15,7 +15,7 @@ def balance_rows(parcels: Parcels) -> Iterator[Row]:
     for name, position in zip(balance.destinations, parcels.positions(balance.destinations), strict=True):
         amounts[f"schedule.balance.{name}"] = parcels.feed(position)
     for name, amount in amounts.items():
-        for period in range(balance.start + 1, parcels.study.horizon.periods):
+        for period in range(balance.start + 1, parcels.study.horizon.mining_periods):
             now = Term(amount, period)
             if balance.up is not None:
                 yield Row(f"{name}.up", period, (now, Term(amount, period - 1, -1 - balance.up)), upper=0.0)

@@ -14,8 +14,9 @@ from pitwise_services.relaxation.formulation.rows import Amount, Term
 def cash_terms(parcels: Parcels, valuation: Valuation) -> Iterator[Term]:
     """Streams of money that move in step over time share one amount."""
     tables: dict[PerPeriod, FloatArray] = {}
-    for destination in range(len(valuation.destinations)):
-        for cash in valuation.cash(destination):
+    for destination in range(parcels.admitted.shape[1]):
+        to_pile = destination >= len(valuation.destinations)
+        for cash in (valuation.mining,) if to_pile else valuation.cash(destination):
             if scale := max(cash.per_period, key=abs):
                 course = tuple(factor / scale for factor in cash.per_period)
                 table = tables.setdefault(course, np.zeros(parcels.admitted.shape))

@@ -16,7 +16,8 @@ from pitwise_services.relaxation.formulation.rows import Column, Row
 def limit_rows(parcels: Parcels) -> Iterator[Row]:
     discount = parcels.study.horizon.discount_factors
     for limit in parcels.study.limits:
-        name, to = f"limits.{limit.name}", parcels.positions(limit.to)
+        name = f"limits.{limit.name}"
+        to = list(range(parcels.admitted.shape[1])) if limit.as_mined else parcels.positions(limit.to)
         counted = holds(limit.where, parcels.model)[parcels.rows] & parcels.admitted[:, to].any(axis=1)
         amount = parcels.sent(parcels.tonnes * parcels.evaluate(limit.sum, counted), to)
         if limit.per is None:

@@ -9,17 +9,19 @@ from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._model import BlockModel
 from pitwise._study import evaluate
 from pitwise._study.spec import PerBlock, StudySpec
-from pitwise._valuation import Valuation, delivered_tonnes
+from pitwise._valuation import Valuation, delivered_tonnes, stockable
 from pitwise_services.relaxation.formulation.rows import Amount
 
 
 class Parcels:
-    """Arrays here have an entry per parcel; destinations are named by their position in the study."""
+    """Arrays here have an entry per parcel; destinations go by position in the study, and then piles."""
 
     def __init__(self, study: StudySpec, model: BlockModel, valuation: Valuation, rows: IntArray) -> None:
         self.study, self.model, self.rows = study, model, rows
         self.tonnes = model.tonnes[rows]
-        self.admitted = np.column_stack([routing.admitted[rows] for routing in valuation.destinations])
+        admitted = [routing.admitted for routing in valuation.destinations]
+        admitted += [stockable(study, pile, model, valuation) for pile in study.stockpiles]
+        self.admitted = np.column_stack([each[rows] for each in admitted])
         self._delivered: dict[int, tuple[FloatArray, FloatArray]] = {}
 
     def positions(self, destinations: Iterable[str]) -> list[int]:

@@ -1,0 +1,86 @@
+"""Piles and trucks together with the other rules. The audit checks every plan, and its NPV."""
+
+import numpy as np
+import pytest
+
+from formulation.studies import grid
+from pitwise._control import Control
+from stockpiles.planning import column, planned
+
+STUDY = """
+[slope]
+angle = 45
+[products.cu]
+unit = "%"
+price = { 1 = 1000, 3 = 1200 }
+[horizon]
+periods = 3
+tail = 1
+discount_rate = 0.15
+[mining]
+cost = "1 + (40 - z) / 100"
+max = MINING
+ore_loss = 0.05
+dilution = "arsenic / 5"
+[destinations.mill]
+cost = 3
+recovery.cu.rock = { OX = 0.6, FR = 0.9 }
+max = MILL
+grade.arsenic.max = 0.6
+[destinations.heap]
+cost = 1
+recovery.cu = 0.4
+where = "cu < 1.5"
+max = 10
+[destinations.waste]
+cost = 0.1
+"""
+OPENING = 'opening = { tonnes = 12, cu = "0.8 %", arsenic = 0.3, rock = "ox" }\n'
+RULES = [
+    f'[stockpiles.a]\nfeeds = ["mill", "heap"]\ncost = 0.2\nmax = 15\ncapacity = 30\n{OPENING}',
+    f"""[stockpiles.high]\nfeeds = "mill"\nwhere = "cu >= 1"\nreclaim = "by-block"\n{OPENING}
+    [stockpiles.low]\nfeeds = "mill"\nwhere = "cu < 1"\ncost = [0.1, 0.2, 0.3]\n{OPENING}""",
+    f"""[stockpiles.a]\nfeeds = "mill"\n{OPENING}
+    [limits.oxide]\nwhere = "rock == 'OX'"\nto = "mill"\nmax = 8\npenalty = 1
+    [limits.haul]\nsum = "(40 - z) / 10"\nmax = 90""",
+    """[stockpiles.a]\nfeeds = "mill"
+    [fleet.haul]\nuse = "(45 - z) / 10"\nhours = 30\nprice = [20, 8, 30]\nowned = 1""",
+]
+BENCH_PHASE = '[schedule]\nby = "bench-phase"\n[pushbacks]\ncount = 2\n'
+
+
+def mine(shape, seed, scale=1):
+    random, count = np.random.default_rng(seed), np.prod(shape)
+    cu = (random.uniform(0, 2, count) * (random.random(count) < 0.8)).round(2)
+    arsenic, rock = random.random(count).round(2), random.choice(["OX", "FR"], count)
+    text = STUDY.replace("MINING", str(60 * scale)).replace("MILL", str(20 * scale))
+    return text, grid(shape, tonnes=10, cu=cu, arsenic=arsenic, rock=rock)
+
+
+@pytest.mark.parametrize("by", ["", BENCH_PHASE], ids=["block", "bench-phase"])
+@pytest.mark.parametrize("rules", range(len(RULES)))
+def test_plans_pass_the_audit_and_use_the_piles(rules, by):
+    text, blocks = mine((4, 1, 2), rules)
+    solution, audited = planned(text + by + RULES[rules], blocks, Control(gap=0.02, work_limit=0.5))
+    assert sum(column(audited, "reclaim", "tonnes")) > 5
+    assert solution.npv > 0.95 * solution.bound
+
+
+def test_a_plan_comes_back_when_no_time_is_left():
+    text, blocks = mine((8, 6, 4), 0, scale=12)
+    solution, audited = planned(text + RULES[3], blocks, Control(deadline=0))
+    assert solution.stopped_by == "time_limit"
+    assert audited
+
+
+def test_a_floor_in_the_tail_is_met_from_the_pile_or_found_impossible():
+    text, blocks = mine((4, 1, 2), 0)
+    text = (
+        text.replace("grade.arsenic.max = 0.6", "min = { 1 = 0, 4 = 20 }")
+        + '[stockpiles.a]\nfeeds = "mill"\n'
+    )
+    _, audited = planned(text + "cost = 50", blocks)
+    assert column(audited, "stockpiles", "reclaimed") == pytest.approx([0, 0, 0, 20])
+    solution, _ = planned(text + "max = 15", blocks)
+    assert solution.status == "infeasible"
+    assert {clash.name for clash in solution.clashes} >= {"destinations.mill.min", "stockpiles.a.max"}
