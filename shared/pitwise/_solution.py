@@ -91,6 +91,10 @@ class Start:
         rows, schedule = problem.rows, solution.schedule
         return cls(rows.name, rows.period, solution.duals, schedule.block, schedule.period)
 
+    @classmethod
+    def unpriced(cls, schedule: Schedule) -> "Start":
+        return cls([], np.zeros(0, np.int32), np.zeros(0), schedule.block, schedule.period)
+
     def duals(self, problem: Problem) -> FloatArray:
         rows = problem.rows
         known = dict(zip(zip(self.row_name, self.row_period, strict=True), self.row_dual, strict=True))

@@ -106,10 +106,21 @@ def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
             ("By block", f"bound {_money(summary['block_bound'])}: the pushbacks cost at most {most:z.1%}")
         )
     violations = [] if summary["stopped_by"] == "infeasible" else summary["violations"]  # In the message.
+    if "given_npv" in summary:
+        lines += _on_the_plan_given(summary)
+        violations = summary["given_violations"]
     lines += [("Violation", violation["message"]) for violation in violations[:_MOST_VIOLATIONS]]
     if len(violations) > _MOST_VIOLATIONS:
         lines.append(("", f"and {len(violations) - _MOST_VIOLATIONS:,} more in summary.json"))
     return [*lines, ("Time", f"{summary['seconds']:.1f} s")]
+
+
+def _on_the_plan_given(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    given = summary["given_npv"]
+    if summary["given_violations"]:
+        return [("Given", f"NPV {_money(given)}, but the plan given breaks these rules:")]
+    most = f", of at most {_money(summary['bound'] - given)}" if "bound" in summary else ""
+    return [("Given", f"NPV {_money(given)}, and feasible"), ("Added", _money(summary["npv"] - given) + most)]
 
 
 def _money(amount: float) -> str:

@@ -79,7 +79,9 @@ def deliver(job: "pitwise.Job", arguments: argparse.Namespace) -> int:
     result, folder = job.result(), out_folder(arguments, job.input, job.kind)
     result.save(folder)
     show_result(result, folder)
-    return 1 if result.status in ("infeasible", "no_solution") else 0
+    return (
+        1 if result.status in ("infeasible", "no_solution") or result.summary.get("given_violations") else 0
+    )
 
 
 def out_folder(arguments: argparse.Namespace, main_input: str, kind: str) -> Path:

@@ -41,6 +41,7 @@ def decision_section(results: Results, job: JobFacts) -> Section:
             headlines(_headlines(results, summary)),
             _verdict(results, job),
             paragraph(" ".join(_on_the_bound(results, summary))),
+            _on_the_plan_given(results, summary),
             *(paragraph(warning, "warning") for warning in warnings),
             *_costliest_limits(results),
         ],
@@ -131,12 +132,23 @@ def _on_the_bound(results: Results, summary: dict[str, Any]) -> Iterator[str]:
         yield f"The bound assumes: {'; '.join(assumes)}."
     if summary.get("block_bound") is not None:
         yield f"Free of pushbacks, block by block, no plan beats {amount(summary['block_bound'], money)}."
-    if summary.get("given_npv") is not None and results.npv is not None:
-        given = summary["given_npv"]
-        added = amount(results.npv - given, money)
-        yield f"The plan given was worth {amount(given, money)}; this one adds {added}."
     if summary.get("stopped_by") in _STOPS:
         yield _STOPS[summary["stopped_by"]]
+
+
+def _on_the_plan_given(results: Results, summary: dict[str, Any]) -> str:
+    if (given := summary.get("given_npv")) is None:
+        return ""
+    money, broken = results.units.get("money", ""), summary.get("given_violations")
+    words = f"The plan given was worth {amount(given, money)}"
+    if broken:
+        rules = ", ".join(dict.fromkeys(violation["rule"] for violation in broken))
+        return paragraph(f"{words}, but cannot be mined as it stands. It breaks: {rules}.", "bad")
+    if results.npv is not None:
+        words += f"; this one adds {amount(results.npv - given, money)}"
+    if summary.get("bound") is not None:
+        words += f". No plan can add more than {amount(summary['bound'] - given, money)} to it"
+    return paragraph(f"{words}.")
 
 
 def _costliest_limits(results: Results) -> list[str]:

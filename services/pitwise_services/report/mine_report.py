@@ -34,7 +34,9 @@ def mine_report(results: Results, model: BlockModel, job: JobFacts, given: Resul
     sections = [decision_section(results, job), violations_section(results, job), *body]
     if given is not None:
         sections += [
-            replace(violations_section(given, job), title="Violations of the plan given"),
+            replace(
+                violations_section(given, replace(job, summary={})), title="Violations of the plan given"
+            ),
             replace(views_section(given, model), title="The plan given"),
         ]
     sections += [inventory_section(results), assumptions_section(results.assumptions, job)]

@@ -24,7 +24,8 @@ class Servicer(Worker):
         results, model = self.store.load(request.results, Results), self.store.load(request.model, BlockModel)
         if request.tables_only:
             return pb.WriteReportResponse(files=self._stored(table_files(results.tables, request.parquet)))
-        files = result_files(results, model, job, parquet=request.parquet)
+        given = self.store.load(request.given, Results) if request.HasField("given") else None
+        files = result_files(results, model, job, parquet=request.parquet, given=given)
         return pb.WriteReportResponse(files=self._stored(files))
 
     def WriteShovelReport(

@@ -79,10 +79,21 @@ class Client:
         return self._run(PlanResult, "plan", source, **options)
 
     def check(
-        self, source: Source, plan: PathLike, *, first_period: int = 1, **options: Unpack[Options]
+        self,
+        source: Source,
+        plan: PathLike,
+        *,
+        first_period: int = 1,
+        improve: bool = False,
+        **options: Unpack[Options],
     ) -> PlanResult:
-        """Value and check a plan from any tool: a CSV, or a results folder."""
-        return self._run(PlanResult, "check", source, plan=plan, first_period=first_period, **options)
+        """Value and check a plan from any tool: a CSV, or a results folder.
+
+        With `improve`, the result is the best plan found, and never worse than a feasible `plan`.
+        """
+        return self._run(
+            PlanResult, "check", source, plan=plan, first_period=first_period, improve=improve, **options
+        )
 
     def sweep(self, study: Source, **options: Unpack[Options]) -> SweepResult:
         """Plan the study and each of its scenarios. Only `time_limit` is for all of them together."""

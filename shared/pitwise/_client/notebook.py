@@ -52,6 +52,8 @@ def summary_html(summary: Mapping[str, Any]) -> str:
     rows += [(label, format(summary[key], form)) for key, (label, form) in _FIGURES.items() if key in summary]
     rows += [("The bound assumes", text) for text in summary["bound_assumes"]]
     rows += [("Violation", violation["message"]) for violation in summary["violations"][:_MOST_VIOLATIONS]]
+    given = summary.get("given_violations", [])[:_MOST_VIOLATIONS]
+    rows += [("In the plan given", violation["message"]) for violation in given]
     rows += [("Warning", text) for text in summary["warnings"]]
     cells = "".join(f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in rows)
     message = f"<pre>{escape(summary['message'])}</pre>" if summary["message"] else ""

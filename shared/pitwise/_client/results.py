@@ -156,6 +156,15 @@ class PlanResult(BoundResult):
         return list(self.summary["violations"])
 
     @property
+    def given_npv(self) -> float | None:
+        """After `check(improve=True)`: that of the plan given."""
+        return self.summary.get("given_npv")
+
+    @property
+    def given_violations(self) -> list[dict[str, Any]]:
+        return list(self.summary.get("given_violations", ()))
+
+    @property
     def schedule(self) -> "pa.Table":
         return self.table("schedule")
 

@@ -44,10 +44,14 @@ class Worker:
 
     def warm_start(self, request: Any) -> "Start | None":
         from pitwise._problem import Problem
+        from pitwise._results import Results
         from pitwise._solution import Solution, Start
 
         if not request.HasField("start"):
             return None
+        if request.start.HasField("results"):
+            schedule = self.store.load(request.start.results, Results).schedule
+            return Start.unpriced(schedule) if schedule else None
         problem, solution = request.start.problem, request.start.solution
         return Start.of(self.store.load(problem, Problem), self.store.load(solution, Solution))
 

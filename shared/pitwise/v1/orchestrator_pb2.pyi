@@ -251,22 +251,28 @@ class CheckJob(_message.Message):
     PLAN_FIELD_NUMBER: _builtins.int
     FIRST_PERIOD_FIELD_NUMBER: _builtins.int
     RECLAIM_FIELD_NUMBER: _builtins.int
+    IMPROVE_FIELD_NUMBER: _builtins.int
     plan: _builtins.str
     """The name of the plan's CSV among the inputs."""
     first_period: _builtins.int
     """What that file calls the first period: 0, or 1 if unset."""
     reclaim: _builtins.str
     """The name of its reclaim.csv among the inputs, if it draws on stockpiles."""
+    improve: _builtins.bool
+    """Also bound the study and plan it. The results are then those of the better plan, and the summary's
+    details hold `given_npv` and `given_violations`.
+    """
     def __init__(
         self,
         *,
         plan: _builtins.str = ...,
         first_period: _builtins.int | None = ...,
         reclaim: _builtins.str = ...,
+        improve: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_first_period", b"_first_period", "first_period", b"first_period"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_period", b"_first_period", "first_period", b"first_period", "plan", b"plan", "reclaim", b"reclaim"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_period", b"_first_period", "first_period", b"first_period", "improve", b"improve", "plan", b"plan", "reclaim", b"reclaim"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__first_period: _TypeAlias = _typing.Literal["first_period"]  # noqa: Y015
     _WhichOneofArgType__first_period: _TypeAlias = _typing.Literal["_first_period", b"_first_period"]  # noqa: Y015

@@ -29,6 +29,7 @@ class WriteReportRequest(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     PARQUET_FIELD_NUMBER: _builtins.int
+    GIVEN_FIELD_NUMBER: _builtins.int
     TABLES_ONLY_FIELD_NUMBER: _builtins.int
     parquet: _builtins.bool
     """Write the tables as Parquet too."""
@@ -42,6 +43,10 @@ class WriteReportRequest(_message.Message):
     def model(self) -> _types_pb2.Artifact: ...
     @_builtins.property
     def summary(self) -> _types_pb2.Summary: ...
+    @_builtins.property
+    def given(self) -> _types_pb2.Artifact:
+        """Optional: the results of a plan that this one improves on."""
+
     def __init__(
         self,
         *,
@@ -49,11 +54,12 @@ class WriteReportRequest(_message.Message):
         model: _types_pb2.Artifact | None = ...,
         summary: _types_pb2.Summary | None = ...,
         parquet: _builtins.bool = ...,
+        given: _types_pb2.Artifact | None = ...,
         tables_only: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "results", b"results", "summary", b"summary"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["given", b"given", "model", b"model", "results", b"results", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "parquet", b"parquet", "results", b"results", "summary", b"summary", "tables_only", b"tables_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["given", b"given", "model", b"model", "parquet", b"parquet", "results", b"results", "summary", b"summary", "tables_only", b"tables_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/worker.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\"\"\n\x10StopStepsRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x13\n\x11StopStepsResponse\"\x13\n\x11\x43ountSlotsRequest\"#\n\x12\x43ountSlotsResponse\x12\r\n\x05slots\x18\x01 \x01(\x05\"c\n\x06\x42udget\x12\"\n\x06limits\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Limits\x12\x0f\n\x07stopped\x18\x02 \x01(\x08\x12\x14\n\x0cmemory_bytes\x18\x03 \x01(\x03\x12\x0e\n\x06shared\x18\x04 \x01(\x08\"P\n\x04Mine\x12#\n\x05rules\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"*\n\x07Remarks\x12\r\n\x05notes\x18\x01 \x03(\t\x12\x10\n\x08warnings\x18\x02 \x03(\t\"Z\n\tWarmStart\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08solution\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xdd\x01\n\x08Scenario\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x30\n\x06levels\x18\x02 \x03(\x0b\x32 .pitwise.v1.Scenario.LevelsEntry\x12\x32\n\x07\x63hanges\x18\x03 \x03(\x0b\x32!.pitwise.v1.Scenario.ChangesEntry\x1a-\n\x0bLevelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a.\n\x0c\x43hangesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x32\xb0\x01\n\rWorkerService\x12M\n\tStopSteps\x12\x1c.pitwise.v1.StopStepsRequest\x1a\x1d.pitwise.v1.StopStepsResponse\"\x03\x90\x02\x02\x12P\n\nCountSlots\x12\x1d.pitwise.v1.CountSlotsRequest\x1a\x1e.pitwise.v1.CountSlotsResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/worker.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\"\"\n\x10StopStepsRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x13\n\x11StopStepsResponse\"\x13\n\x11\x43ountSlotsRequest\"#\n\x12\x43ountSlotsResponse\x12\r\n\x05slots\x18\x01 \x01(\x05\"c\n\x06\x42udget\x12\"\n\x06limits\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Limits\x12\x0f\n\x07stopped\x18\x02 \x01(\x08\x12\x14\n\x0cmemory_bytes\x18\x03 \x01(\x03\x12\x0e\n\x06shared\x18\x04 \x01(\x08\"P\n\x04Mine\x12#\n\x05rules\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"*\n\x07Remarks\x12\r\n\x05notes\x18\x01 \x03(\t\x12\x10\n\x08warnings\x18\x02 \x03(\t\"\x81\x01\n\tWarmStart\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08solution\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07results\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xdd\x01\n\x08Scenario\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x30\n\x06levels\x18\x02 \x03(\x0b\x32 .pitwise.v1.Scenario.LevelsEntry\x12\x32\n\x07\x63hanges\x18\x03 \x03(\x0b\x32!.pitwise.v1.Scenario.ChangesEntry\x1a-\n\x0bLevelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a.\n\x0c\x43hangesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x32\xb0\x01\n\rWorkerService\x12M\n\tStopSteps\x12\x1c.pitwise.v1.StopStepsRequest\x1a\x1d.pitwise.v1.StopStepsResponse\"\x03\x90\x02\x02\x12P\n\nCountSlots\x12\x1d.pitwise.v1.CountSlotsRequest\x1a\x1e.pitwise.v1.CountSlotsResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -54,14 +54,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_MINE']._serialized_end=359
   _globals['_REMARKS']._serialized_start=361
   _globals['_REMARKS']._serialized_end=403
-  _globals['_WARMSTART']._serialized_start=405
-  _globals['_WARMSTART']._serialized_end=495
-  _globals['_SCENARIO']._serialized_start=498
-  _globals['_SCENARIO']._serialized_end=719
-  _globals['_SCENARIO_LEVELSENTRY']._serialized_start=626
-  _globals['_SCENARIO_LEVELSENTRY']._serialized_end=671
-  _globals['_SCENARIO_CHANGESENTRY']._serialized_start=673
-  _globals['_SCENARIO_CHANGESENTRY']._serialized_end=719
-  _globals['_WORKERSERVICE']._serialized_start=722
-  _globals['_WORKERSERVICE']._serialized_end=898
+  _globals['_WARMSTART']._serialized_start=406
+  _globals['_WARMSTART']._serialized_end=535
+  _globals['_SCENARIO']._serialized_start=538
+  _globals['_SCENARIO']._serialized_end=759
+  _globals['_SCENARIO_LEVELSENTRY']._serialized_start=666
+  _globals['_SCENARIO_LEVELSENTRY']._serialized_end=711
+  _globals['_SCENARIO_CHANGESENTRY']._serialized_start=713
+  _globals['_SCENARIO_CHANGESENTRY']._serialized_end=759
+  _globals['_WORKERSERVICE']._serialized_start=762
+  _globals['_WORKERSERVICE']._serialized_end=938
 # @@protoc_insertion_point(module_scope)

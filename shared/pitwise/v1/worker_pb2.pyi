@@ -188,19 +188,25 @@ class WarmStart(_message.Message):
 
     PROBLEM_FIELD_NUMBER: _builtins.int
     SOLUTION_FIELD_NUMBER: _builtins.int
+    RESULTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def problem(self) -> _types_pb2.Artifact: ...
     @_builtins.property
     def solution(self) -> _types_pb2.Artifact: ...
+    @_builtins.property
+    def results(self) -> _types_pb2.Artifact:
+        """In place of the two: an audited plan, which has no prices."""
+
     def __init__(
         self,
         *,
         problem: _types_pb2.Artifact | None = ...,
         solution: _types_pb2.Artifact | None = ...,
+        results: _types_pb2.Artifact | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "solution", b"solution"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "results", b"results", "solution", b"solution"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "solution", b"solution"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "results", b"results", "solution", b"solution"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

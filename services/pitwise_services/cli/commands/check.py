@@ -17,8 +17,17 @@ def configure(parser: ArgumentParser) -> None:
         default=1,
         help="what PLAN calls the first period (default: 1)",
     )
+    parser.add_argument(
+        "--improve", action="store_true", help="also find the bound, and a better plan where there is one"
+    )
     running.add_job_options(parser)
 
 
 def run(arguments: Namespace) -> int:
-    return running.run_job(arguments, "check", plan=arguments.plan, first_period=arguments.first_period)
+    return running.run_job(
+        arguments,
+        "check",
+        plan=arguments.plan,
+        first_period=arguments.first_period,
+        improve=arguments.improve,
+    )

@@ -2,6 +2,7 @@ from pitwise.v1.audit_pb2 import CheckPlanRequest, CheckPlanResponse
 from pitwise.v1.types_pb2 import Inputs
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.workflows import stages
+from pitwise_services.orchestrator.workflows.improve import improve
 
 
 def workflow(run: Run) -> None:
@@ -19,5 +20,8 @@ def workflow(run: Run) -> None:
         first_period=check.first_period if check.HasField("first_period") else 1,
     )
     audit = run.call("audit", request, CheckPlanResponse).audit
+    if check.improve:
+        improve(run, imported, stages.formulate(run, imported, design), audit)
+        return
     run.summary.status = "infeasible" if audit.violations else "feasible"
     stages.report(run, imported, audit)

@@ -8,6 +8,8 @@ from pitwise.v1.worker_pb2 import WarmStart
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.workflows import stages
 
+_WORTH_BUILDING_ON = 0.02  # A plan further than this from the bound is a worse start than the relaxation.
+
 
 @dataclass(frozen=True)
 class Planned:
@@ -23,6 +25,21 @@ def workflow(run: Run) -> None:
 def plan_mine(run: Run, imported: stages.Imported, start: WarmStart | None = None) -> Planned | None:
     """Fills in the run's summary and files. None if there is no plan."""
     stated = stages.formulate(run, imported)
+    if planned := find_plan(run, imported, stated, start):
+        stages.report(run, imported, planned.audit)
+    else:
+        stages.report_pit(run, imported, stated.pit)
+    return planned
+
+
+def find_plan(
+    run: Run,
+    imported: stages.Imported,
+    stated: stages.Formulated,
+    start: WarmStart | None = None,
+    rival: Audit | None = None,
+) -> Planned | None:
+    """Fills in the summary's status and bounds. `rival` is a feasible plan to beat."""
     design = stated.design or imported.labels or stages.label_pushbacks(run, imported, stated.valuation)
     if imported.by_bench_phase:
         _bound_block_by_block(run, imported, stated)
@@ -33,12 +50,15 @@ def plan_mine(run: Run, imported: stages.Imported, start: WarmStart | None = Non
     stages.copy_figures(relaxed, run, "bound", "lp_bound")
     if relaxed.stopped_by == "infeasible":
         stages.explain_infeasible(run, imported, stated, relaxed.relaxation)
-        stages.report_pit(run, imported, stated.pit)
         return None
     summary = run.summary
     summary.variables, summary.variables_saved = relaxed.variables, relaxed.variables - relaxed.variables_kept
 
     budget = run.budget(stated.memory_bytes, imported.reporting_seconds)
+    if rival and (shortfall := relative_gap(rival.npv, relaxed.bound)) < _WORTH_BUILDING_ON:
+        start = WarmStart(results=rival.results)
+        if not any(budget.limits.HasField(limit) for limit in ("gap", "time_limit_seconds", "work_limit")):
+            budget.limits.gap = max(shortfall / 2, 1e-4)  # The usual gap may be met already.
     request = FindScheduleRequest(
         problem=stated.problem,
         relaxation=relaxed.relaxation,
@@ -55,7 +75,6 @@ def plan_mine(run: Run, imported: stages.Imported, start: WarmStart | None = Non
     elif found.status == "no_solution":
         summary.message = "No plan that meets every hard limit was found, though none is proven impossible."
     if not found.HasField("npv"):
-        stages.report_pit(run, imported, stated.pit)
         return None
 
     checking = AuditPlanRequest(
@@ -76,7 +95,6 @@ def plan_mine(run: Run, imported: stages.Imported, start: WarmStart | None = Non
             )
         summary.bound = max(summary.bound, audit.npv)
         summary.gap = relative_gap(audit.npv, summary.bound)
-    stages.report(run, imported, audit)
     return Planned(WarmStart(problem=stated.problem, solution=found.solution), audit, design)
 
 

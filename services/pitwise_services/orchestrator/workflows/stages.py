@@ -104,10 +104,11 @@ def label_pushbacks(run: Run, imported: Imported, valuation: Artifact | None) ->
     return run.call("shells", request, precedence.DesignPushbacksResponse).design
 
 
-def formulate(run: Run, imported: Imported) -> Formulated:
-    """The problem that the study states."""
+def formulate(run: Run, imported: Imported, design: Artifact | None = None) -> Formulated:
+    """The problem that the study states. `design` is a bench-phase study's pushbacks, if already found."""
     valuation = value_blocks(run, imported)
-    design = design_pushbacks(run, imported, valuation).design if imported.by_bench_phase else None
+    if imported.by_bench_phase and design is None:
+        design = design_pushbacks(run, imported, valuation).design
     stated = formulate_within(run, imported, valuation, design)
     run.summary.bound_assumes[:] = stated.assumes
     return stated
@@ -155,12 +156,14 @@ def explain_infeasible(run: Run, imported: Imported, stated: Formulated, outcome
     run.summary.ClearField("bound")
 
 
-def report_pit(run: Run, imported: Imported, pit: Artifact, design: Artifact | None = None) -> None:
+def report_pit(
+    run: Run, imported: Imported, pit: Artifact, design: Artifact | None = None, given: Audit | None = None
+) -> None:
     audit = run.call(
         "audit", AuditPitRequest(mine=imported.mine, pit=pit, design=design), AuditPitResponse
     ).audit
     require_clean(audit, "pit")
-    report(run, imported, audit)
+    report(run, imported, audit, given)
 
 
 def require_clean(audit: Audit, what: str) -> None:
@@ -175,7 +178,8 @@ def audit_failure(message: str) -> ServiceError:
     )
 
 
-def report(run: Run, imported: Imported, audit: Audit) -> None:
+def report(run: Run, imported: Imported, audit: Audit, given: Audit | None = None) -> None:
+    """`given` is the audit of a plan that this one improves on."""
     copy_figures(audit, run, "npv", "pit_blocks", "pit_value")
     if audit.HasField("npv"):
         run.summary.timing = audit.timing
@@ -188,6 +192,7 @@ def report(run: Run, imported: Imported, audit: Audit) -> None:
         summary=run.summary,
         parquet=run.spec.parquet,
         tables_only=imported.tables_only,
+        given=given.results if given else None,
     )
     run.outcome.files.extend(run.call("report", request, WriteReportResponse).files)
 

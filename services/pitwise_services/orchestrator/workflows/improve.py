@@ -1,0 +1,45 @@
+"""What `check --improve` adds to a check: the bound, and a plan no worse than the one given."""
+
+from pitwise._summary import relative_gap
+from pitwise.v1.audit_pb2 import Audit
+from pitwise.v1.worker_pb2 import Remarks
+from pitwise_services.orchestrator.run import Run
+from pitwise_services.orchestrator.workflows import stages
+from pitwise_services.orchestrator.workflows.plan import find_plan
+
+
+def improve(run: Run, imported: stages.Imported, stated: stages.Formulated, given: Audit) -> None:
+    summary = run.summary
+    summary.details.update({"given_npv": given.npv, "given_violations": list(given.violations)})
+    run.remark(Remarks(warnings=given.warnings))
+    rival = None if given.violations else given
+    planned = find_plan(run, imported, stated, rival=rival)
+    if planned and (rival is None or planned.audit.npv >= rival.npv):
+        stages.report(run, imported, planned.audit, given)
+    elif rival is None:
+        stages.report_pit(run, imported, stated.pit, given=given)
+    else:
+        _keep(run, rival)
+        stages.report(run, imported, rival)
+
+
+def _keep(run: Run, given: Audit) -> None:
+    """Make the summary that of the plan given."""
+    summary = run.summary
+    # They describe the search's own plan, or its lack of one.
+    for stale in ("message", "violations", "gap"):
+        summary.ClearField(stale)  # type: ignore[arg-type]
+    summary.status = "feasible"
+    if summary.stopped_by == "infeasible":
+        summary.stopped_by = "done"
+    remarks = ["no better plan was found, so these results are those of the plan given"]
+    if summary.HasField("bound") and relative_gap(given.npv, summary.bound) < -1e-6:
+        remarks.append("the plan given lies outside what the bound assumes, and beats it, so none is shown")
+        for stale in ("bound", "lp_bound", "bound_assumes"):
+            summary.ClearField(stale)  # type: ignore[arg-type]
+    if summary.HasField("bound"):
+        summary.bound = max(summary.bound, given.npv)
+        summary.gap = relative_gap(given.npv, summary.bound)
+        if summary.gap <= 1e-6:
+            summary.status = "optimal"
+    run.remark(Remarks(warnings=remarks))
