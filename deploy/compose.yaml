@@ -43,6 +43,7 @@ services:
       PITWISE_ROUNDING_ADDRESS: rounding:50051
       PITWISE_AUDIT_ADDRESS: audit:50051
       PITWISE_REPORT_ADDRESS: report:50051
+      PITWISE_CAVING_ADDRESS: caving:50051
       PITWISE_SHOVEL_ADDRESS: shovel:50051
 
   blockmodel:
@@ -68,6 +69,10 @@ services:
   report:
     <<: *service
     command: [serve, --insecure, --listen, "0.0.0.0:50051", report]
+
+  caving:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", caving]
 
   shovel:
     <<: *service

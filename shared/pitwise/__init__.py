@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         ShovelsResult,
         Study,
         SweepResult,
+        TransitionResult,
         WindowsResult,
         connect,
     )
@@ -36,6 +37,7 @@ __all__ = [
     "ShovelsResult",
     "Study",
     "SweepResult",
+    "TransitionResult",
     "WindowsResult",
     "connect",
 ]

@@ -95,3 +95,9 @@ def delivered_tonnes(
         return tonnes, tonnes
     kept = tonnes * (1 - evaluate(mining.ore_loss, model, admitted))
     return kept, kept * (1 + evaluate(mining.dilution, model, admitted))
+
+
+def fixed_money(study: StudySpec) -> float:
+    """The discounted fixed cost and capital, which are negative."""
+    spent = np.sum([study.horizon.fixed_cost, *study.capital.values()], axis=0)
+    return 0.0 - float(spent @ study.horizon.discount_factors)

@@ -54,4 +54,5 @@ services:
   rounding: {maxReplicas: 16, cpu: 2, memory: 8Gi}
   audit: {}
   report: {}
+  caving: {maxReplicas: 16}
   shovel: {cpu: 2, memory: 2Gi}

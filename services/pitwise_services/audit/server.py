@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pitwise._cave_plan import CavePlan
 from pitwise._control import Control
 from pitwise._errors import InputError
 from pitwise._hosting.steps import Worker
@@ -61,6 +62,37 @@ class Servicer(Worker):
             design=self._design(request),
         )
         return pb.CheckPlanResponse(audit=self._audit(results))
+
+    def AuditTransition(
+        self, request: pb.AuditTransitionRequest, control: Control
+    ) -> pb.AuditTransitionResponse:
+        # Late, since it needs more of scipy than any other audit.
+        from pitwise_services.audit.transition import Ceiling, Trial, audit_transition
+
+        study, model = self._mine(request.mine)
+        trials = [
+            Trial(
+                self.store.load(plan.pit_results, Results) if plan.HasField("pit_results") else None,
+                self.store.load(plan.cave_plan, CavePlan) if plan.HasField("cave_plan") else None,
+                plan.varied,
+            )
+            for plan in request.plans
+        ]
+        if not trials:
+            raise InputError("a transition's audit needs at least one plan", "BAD_REQUEST")
+        ceilings = [
+            Ceiling(
+                option=row.option,
+                level=row.level if row.HasField("level") else None,
+                drawpoints=row.drawpoints,
+                development=row.development,
+                bound=row.bound if row.HasField("bound") else None,
+                verdict=row.verdict,
+            )
+            for row in request.bounds
+        ]
+        results, npvs = audit_transition(study, model, trials, ceilings)
+        return pb.AuditTransitionResponse(audit=self._audit(results), npvs=npvs)
 
     def ReplayShovels(self, request: pb.ReplayShovelsRequest, control: Control) -> pb.ReplayShovelsResponse:
         case = self.store.load(request.case, ShovelCase)

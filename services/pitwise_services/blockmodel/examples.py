@@ -17,6 +17,7 @@ EXAMPLES = {
     "copper": "a copper deposit with one mill: the place to start",
     "copper-gold": "a sub-blocked export with slope zones, a mill ramp-up, an arsenic ceiling and a lease",
     "scenarios": "a mining width under a truck shortage, maintenance and a late underground mine",
+    "deep-porphyry": "a tall copper porphyry, for `pitwise transition`: a pit above and a block cave below",
 }
 
 _EAST, _NORTH, _BASE = 431_000, 6_250_000, 900
@@ -28,7 +29,8 @@ def example_files(name: str) -> dict[str, bytes]:
         message = f"there is no example {quoted(name)}" + suggestion(name, EXAMPLES, "examples")
         raise InputError(message, "UNKNOWN_EXAMPLE", example=name)
     study = resources.files("pitwise_services.blockmodel") / "example_studies" / f"{name}.toml"
-    return {"study.toml": study.read_bytes(), **(_copper_gold() if name == "copper-gold" else _copper())}
+    deposits = {"copper-gold": _copper_gold, "deep-porphyry": deep_porphyry}
+    return {"study.toml": study.read_bytes(), **deposits.get(name, _copper)()}
 
 
 def _copper() -> dict[str, bytes]:
@@ -84,6 +86,20 @@ def _copper_gold() -> dict[str, bytes]:
         "blocks.csv": _csv({name: values[depth > 0] for name, values in columns.items()}),
         "lease.csv": _csv({"x": lease[:, 0], "y": lease[:, 1]}),
     }
+
+
+def deep_porphyry(side: float = 30) -> dict[str, bytes]:
+    """A leaning pipe in blocks of `side` x `side` x 30 m, under a leached cap."""
+    x, y, z = _centres((round(960 / side), round(960 / side), 28), (side, side, 30))
+    depth = 835 + 8 * _ripples(7, 600)(x, y, 0 * z) - z
+    east, north = x - 480 + 0.08 * (z - 420), y - 480
+    pipe = np.maximum(
+        1.1 * _lens(east, north, z - 680, (190, 210, 170)),
+        0.9 * _lens(east, north, z - 280, (330, 360, 290)),
+    )
+    cu = pipe * np.exp(0.2 * _ripples(8, 170)(x, y, z)) * np.where(depth < 30, 0.2, 1)
+    columns = {"x": x + _EAST, "y": y + _NORTH, "z": z + _BASE, "density": 0 * z + 2.7, "cu": cu.round(3)}
+    return {"blocks.csv": _csv({name: values[depth > 0] for name, values in columns.items()})}
 
 
 def _centres(shape: tuple[int, int, int], size: tuple[float, float, float]) -> tuple[FloatArray, ...]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from pitwise._cave_plan import cave_as_mine
 from pitwise._control import Control
 from pitwise._hosting.steps import Worker
 from pitwise._model import BlockModel
@@ -48,7 +49,11 @@ class Servicer(Worker):
         return pb.ReadMineLibResponse(mine=mine, blocks=model.rows, remarks=_remarks(model))
 
     def ValueBlocks(self, request: pb.ValueBlocksRequest, control: Control) -> pb.ValueBlocksResponse:
-        valuation = value_blocks(*self._study(request.mine))
+        if request.as_caved:  # Anything but a study with a cave is refused by name.
+            study = cave_as_mine(self.store.load_any(request.mine.rules))
+            valuation = value_blocks(study, self.store.load(request.mine.model, BlockModel))
+        else:
+            valuation = value_blocks(*self._study(request.mine))
         return pb.ValueBlocksResponse(
             valuation=self.store.save(valuation.best_only() if request.best_only else valuation)
         )

@@ -19,6 +19,7 @@ COMMANDS = (
     "bound",
     "plan",
     "check",
+    "transition",
     "shovels",
     "sweep",
     "serve",

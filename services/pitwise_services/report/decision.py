@@ -80,7 +80,11 @@ def _headlines(results: Results, summary: dict[str, Any]) -> Iterator[Headline]:
         ore, waste = (sum(inventory[column].to_pylist()) for column in ("ore", "waste"))
         unit = results.units.get("ore", "blocks")
         strip = f", strip ratio {waste / ore:.2f}" if ore else ""
-        yield Headline("Ore", amount(ore, unit), f"waste {amount(waste, unit)}{strip}")
+        title = "Pit ore" if "draws" in results.tables else "Ore"
+        yield Headline(title, amount(ore, unit), f"waste {amount(waste, unit)}{strip}")
+    if draws := results.tables.get("draws"):
+        opened = len(np.unique(draws["drawpoint"].to_numpy()))
+        yield Headline("Caved", amount(draws["tonnes"].to_numpy().sum(), "t"), f"from {opened:,} drawpoints")
     if windows := results.tables.get("windows"):
         periods = len(results.layers["earliest period"].names)
         first, last = windows["earliest"].to_numpy(), np.minimum(windows["latest"].to_numpy(), periods)
@@ -94,6 +98,8 @@ def _headlines(results: Results, summary: dict[str, Any]) -> Iterator[Headline]:
 def _mine_life(results: Results) -> Headline:
     assert results.schedule is not None
     periods, horizon = int(results.schedule.period.max(initial=-1)) + 1, len(results.tables["cashflow"])
+    if draws := results.tables.get("draws"):
+        periods = max(periods, int(draws["period"].to_numpy().max()))
     if results.years_per_period is None:
         return Headline("Mine life", f"{periods} period{'s' * (periods != 1)}", f"of {horizon}")
     years = periods * results.years_per_period

@@ -18,7 +18,7 @@ from pitwise_services.report.workbook import workbook_bytes
 __all__ = ["JobFacts", "result_files", "table_files"]
 
 # These grow with the model, and would make a workbook slow to write or overflow a sheet.
-_LONG_TABLES = ("pit", "schedule", "shells", "windows", "workings")
+_LONG_TABLES = ("pit", "schedule", "shells", "windows", "workings", "draws")
 # The layers that become surfaces, with each one's file.
 _SURFACES = {"pit": "pit.dxf", "period": "periods.dxf", "pushback": "pushbacks.dxf"}
 

@@ -12,6 +12,7 @@ from pitwise_services.report.page import Section, facts, folded, join, page, par
 from pitwise_services.report.pushback_sections import phases_section, pit_by_pit_section
 from pitwise_services.report.schedule_sections import schedule_sections
 from pitwise_services.report.stockpile_sections import fleet_section, stockpiles_section
+from pitwise_services.report.transition_sections import transition_section
 from pitwise_services.report.views import views_section
 
 _TITLES = {
@@ -21,6 +22,7 @@ _TITLES = {
     "bound": "Bound on NPV",
     "windows": "Time windows",
     "shells": "Shells and pushbacks",
+    "transition": "Open pit and block cave",
 }
 
 
@@ -31,7 +33,8 @@ def mine_report(results: Results, model: BlockModel, job: JobFacts, given: Resul
     shells, views = pit_by_pit_section(results), views_section(results, model)
     # The map of the violations belongs next to their list.
     body = [views, *through_time, shells] if results.offenders else [*through_time, shells, views]
-    sections = [decision_section(results, job), violations_section(results, job), *body]
+    sections = [decision_section(results, job), violations_section(results, job)]
+    sections += [transition_section(results, model), *body]
     if given is not None:
         sections += [
             replace(

@@ -10,6 +10,7 @@ from pitwise._client.results import (
     ShellsResult,
     ShovelsResult,
     SweepResult,
+    TransitionResult,
     WindowsResult,
 )
 from pitwise._client.study import Study
@@ -25,6 +26,7 @@ __all__ = [
     "ShovelsResult",
     "Study",
     "SweepResult",
+    "TransitionResult",
     "WindowsResult",
     "connect",
 ]

@@ -16,6 +16,7 @@ from pitwise._client.results import (
     ShellsResult,
     ShovelsResult,
     SweepResult,
+    TransitionResult,
     WindowsResult,
 )
 from pitwise._client.shovels import CaseSource, Rankings, case_files
@@ -98,6 +99,10 @@ class Client:
     def sweep(self, study: Source, **options: Unpack[Options]) -> SweepResult:
         """Plan the study and each of its scenarios. Only `time_limit` is for all of them together."""
         return self._run(SweepResult, "sweep", study, **options)
+
+    def transition(self, study: Source, **options: Unpack[Options]) -> TransitionResult:
+        """The best of the pit, a block cave and both, for a study with a [cave] table."""
+        return self._run(TransitionResult, "transition", study, **options)
 
     def shovels(
         self, case: CaseSource, *, rankings: Rankings = (), **options: Unpack[Options]

@@ -186,6 +186,23 @@ class SweepResult(Result):
         return self.table("scenarios")
 
 
+class TransitionResult(PlanResult):
+    """`npv`, `periods` and `limits` cover both mines, and `schedule` the pit."""
+
+    @property
+    def cave_level(self) -> float | None:
+        """The undercut's elevation. None if the pit alone is best, or there is no plan."""
+        return self.summary.get("cave_level")
+
+    @property
+    def levels(self) -> "pa.Table":
+        return self.table("levels")
+
+    @property
+    def draws(self) -> "pa.Table":
+        return self.table("draws")
+
+
 class ShovelsResult(Result):
     """These attributes describe the first ranking; `summary["rankings"]` holds them all."""
 
@@ -210,6 +227,7 @@ RESULT_TYPES: dict[str, type[Result]] = {
     "bound": BoundResult,
     "plan": PlanResult,
     "check": PlanResult,
+    "transition": TransitionResult,
     "shovels": ShovelsResult,
     "sweep": SweepResult,
 }

@@ -10,7 +10,7 @@ from pitwise._errors import InputError
 from pitwise._hosting import machine
 
 # Each has a contract pitwise/v1/NAME.proto and a module pitwise_services.NAME.server.
-WORKERS = ("blockmodel", "precedence", "relaxation", "rounding", "shovel", "audit", "report")
+WORKERS = ("blockmodel", "precedence", "relaxation", "rounding", "caving", "shovel", "audit", "report")
 SERVICES = (*WORKERS, "orchestrator")
 
 

@@ -139,7 +139,7 @@ def read_destinations(
     if not tables:
         study.note("destinations", 'none given, so each block is worth its column "value"')
         tables = {"mine": Section(study.document, ("destinations", "mine"), {"value": "value"})}
-    destinations = tuple(_destination(name, table, products, horizon) for name, table in tables.items())
+    destinations = tuple(read_destination(name, table, products, horizon) for name, table in tables.items())
     if not any(destination.processes for destination in destinations):
         for key in ("ore_loss", "dilution"):
             if key in study.table("mining"):
@@ -151,7 +151,9 @@ def read_destinations(
     return destinations
 
 
-def _destination(name: str, section: Section, products: tuple[Product, ...], horizon: Horizon) -> Destination:
+def read_destination(
+    name: str, section: Section, products: tuple[Product, ...], horizon: Horizon
+) -> Destination:
     section.allow("cost", "recovery", "value", "min", "max", "where", "grade")
     for key in ("cost", "recovery"):
         if key in section and "value" in section:

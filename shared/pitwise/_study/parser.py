@@ -7,6 +7,7 @@ from pitwise._errors import InputError
 from pitwise._input_limits import MAX_STUDY_BYTES
 from pitwise._study import economics, geometry, sequencing
 from pitwise._study.areas import read_area
+from pitwise._study.cave import read_cave
 from pitwise._study.document import Document, ReadBase, read_document
 from pitwise._study.limits import read_limit
 from pitwise._study.scenarios import Scenario, read_scenarios
@@ -29,8 +30,7 @@ def _read_study(document: Document) -> StudySpec:
     study = Section(document, (), document.tables)
     study.allow(
         *("extends", "blocks", "slope", "horizon", "capital", "products", "mining", "destinations"),
-        *("limits", "areas", "schedule", "pushbacks", "scenarios", "stockpiles", "fleet"),
-        unsupported=("cave",),
+        *("limits", "areas", "schedule", "pushbacks", "scenarios", "stockpiles", "fleet", "cave"),
     )
     blocks = geometry.read_blocks(study.table("blocks"))
     slope = geometry.read_slope(study.table("slope"))
@@ -57,6 +57,7 @@ def _read_study(document: Document) -> StudySpec:
         pushbacks=sequencing.read_pushbacks(study.table("pushbacks"), schedule),
         stockpiles=tuple(read_stockpiles(study, destinations, products, limits, horizon)),
         fleet=tuple(read_fleet(*named, horizon) for named in study.named_tables("fleet")),
+        cave=read_cave(study, products, destinations, horizon),
         bases=tuple(document.bases),
         # Last, since reading the tables above fills them in.
         currency=document.currency,

@@ -292,6 +292,36 @@ class Pushbacks:
 
 
 @dataclass(frozen=True)
+class Cave:
+    """A block cave, at one of several undercut levels.
+
+    A drawpoint's column is the blocks nearest to it whose centre is from the level up to `height` above.
+    It is drawn fully mixed. All of it pays `cost`, and the blocks that the plant admits are processed.
+    The pit may take only benches whose floor is at least level + height + pillar.
+    """
+
+    levels: tuple[float, ...]  # Elevations, ascending.
+    height: float  # Metres, as are the next two.
+    pillar: float
+    spacing: float
+    layout: str  # "rectangular" or "hexagonal"
+    footprint: str  # "best" or "whole"
+    open_all: bool
+    advance: tuple[float, ...]  # Azimuths. A drawpoint opens no earlier than its neighbours behind it.
+    draw_min: float  # Tonnes per period from an active drawpoint.
+    draw_max: float
+    life: int  # The longest unbroken run of active periods; a drawpoint has only one.
+    new: Range  # Drawpoints opened.
+    active: PerPeriod | None
+    tonnes: Range  # Tonnes drawn.
+    cost: Cost  # Per tonne drawn.
+    development: float  # Money per metre from the top of the model down to the level; undiscounted.
+    order: str  # "together", or "pit-first": the cave is active only after the pit's last period.
+    plant: Destination
+    shares_plant: bool  # Whether `plant` is one of the pit's destinations, whose limits then count both.
+
+
+@dataclass(frozen=True)
 class StudySpec:
     name: str  # The study file's name, for messages.
     blocks: Blocks
@@ -307,6 +337,7 @@ class StudySpec:
     pushbacks: Pushbacks
     stockpiles: tuple[Stockpile, ...] = ()
     fleet: tuple[Fleet, ...] = ()
+    cave: Cave | None = None
     currency: str = ""  # As the prices name it.
     bases: tuple[str, ...] = ()  # The studies that it extends.
     notes: tuple[str, ...] = ()  # Unit conversions and defaults, to echo.

@@ -309,6 +309,148 @@ class CheckPlanResponse(_message.Message):
 Global___CheckPlanResponse: _TypeAlias = CheckPlanResponse  # noqa: Y015
 
 @_typing.final
+class AuditTransitionRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MINE_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
+    BOUNDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def mine(self) -> _worker_pb2.Mine: ...
+    @_builtins.property
+    def plans(self) -> _containers.RepeatedCompositeFieldContainer[Global___TransitionPlan]:
+        """The chosen one first; at most one for each option and level."""
+
+    @_builtins.property
+    def bounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___OptionBound]:
+        """A row of levels.csv each."""
+
+    def __init__(
+        self,
+        *,
+        mine: _worker_pb2.Mine | None = ...,
+        plans: _abc.Iterable[Global___TransitionPlan] | None = ...,
+        bounds: _abc.Iterable[Global___OptionBound] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounds", b"bounds", "mine", b"mine", "plans", b"plans"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AuditTransitionRequest: _TypeAlias = AuditTransitionRequest  # noqa: Y015
+
+@_typing.final
+class TransitionPlan(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PIT_RESULTS_FIELD_NUMBER: _builtins.int
+    CAVE_PLAN_FIELD_NUMBER: _builtins.int
+    VARIED_FIELD_NUMBER: _builtins.int
+    varied: _builtins.str
+    """Set if it changes one thing in the study: stockpiles, fleet or footprint."""
+    @_builtins.property
+    def pit_results(self) -> _types_pb2.Artifact:
+        """From AuditPlan. Unset for the cave alone."""
+
+    @_builtins.property
+    def cave_plan(self) -> _types_pb2.Artifact:
+        """Unset for the pit alone."""
+
+    def __init__(
+        self,
+        *,
+        pit_results: _types_pb2.Artifact | None = ...,
+        cave_plan: _types_pb2.Artifact | None = ...,
+        varied: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cave_plan", b"cave_plan", "pit_results", b"pit_results"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cave_plan", b"cave_plan", "pit_results", b"pit_results", "varied", b"varied"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TransitionPlan: _TypeAlias = TransitionPlan  # noqa: Y015
+
+@_typing.final
+class OptionBound(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OPTION_FIELD_NUMBER: _builtins.int
+    LEVEL_FIELD_NUMBER: _builtins.int
+    DRAWPOINTS_FIELD_NUMBER: _builtins.int
+    DEVELOPMENT_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
+    VERDICT_FIELD_NUMBER: _builtins.int
+    option: _builtins.str
+    """pit alone, cave alone, or pit and cave."""
+    level: _builtins.float
+    """Its elevation. Unset for the pit alone."""
+    drawpoints: _builtins.int
+    development: _builtins.float
+    """Its cost."""
+    bound: _builtins.float
+    """Unset if none was proved, or there is no plan to bound."""
+    verdict: _builtins.str
+    """Why it has no plan, if it has none."""
+    def __init__(
+        self,
+        *,
+        option: _builtins.str = ...,
+        level: _builtins.float | None = ...,
+        drawpoints: _builtins.int = ...,
+        development: _builtins.float = ...,
+        bound: _builtins.float | None = ...,
+        verdict: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_level", b"_level", "bound", b"bound", "level", b"level"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_level", b"_level", "bound", b"bound", "development", b"development", "drawpoints", b"drawpoints", "level", b"level", "option", b"option", "verdict", b"verdict"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
+    _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
+    _WhichOneofReturnType__level: _TypeAlias = _typing.Literal["level"]  # noqa: Y015
+    _WhichOneofArgType__level: _TypeAlias = _typing.Literal["_level", b"_level"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__level) -> _WhichOneofReturnType__level | None: ...
+
+Global___OptionBound: _TypeAlias = OptionBound  # noqa: Y015
+
+@_typing.final
+class AuditTransitionResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    AUDIT_FIELD_NUMBER: _builtins.int
+    NPVS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def audit(self) -> Global___Audit:
+        """The first plan's results, with the violations of all."""
+
+    @_builtins.property
+    def npvs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each plan."""
+
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        audit: Global___Audit | None = ...,
+        npvs: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["audit", b"audit", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["audit", b"audit", "npvs", b"npvs", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AuditTransitionResponse: _TypeAlias = AuditTransitionResponse  # noqa: Y015
+
+@_typing.final
 class ReplayShovelsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -283,8 +283,11 @@ class ValueBlocksRequest(_message.Message):
 
     MINE_FIELD_NUMBER: _builtins.int
     BEST_ONLY_FIELD_NUMBER: _builtins.int
+    AS_CAVED_FIELD_NUMBER: _builtins.int
     best_only: _builtins.bool
     """Keep only what an ultimate pit needs: each block's value at its best destination."""
+    as_caved: _builtins.bool
+    """At the cave's cost, with its plant as the one destination."""
     @_builtins.property
     def mine(self) -> _worker_pb2.Mine:
         """A study; MineLib's blocks come with their values."""
@@ -294,10 +297,11 @@ class ValueBlocksRequest(_message.Message):
         *,
         mine: _worker_pb2.Mine | None = ...,
         best_only: _builtins.bool = ...,
+        as_caved: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_only", b"best_only", "mine", b"mine"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_caved", b"as_caved", "best_only", b"best_only", "mine", b"mine"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

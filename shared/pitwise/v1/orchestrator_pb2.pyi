@@ -70,6 +70,7 @@ class JobSpec(_message.Message):
     SHELLS_FIELD_NUMBER: _builtins.int
     SHOVELS_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    TRANSITION_FIELD_NUMBER: _builtins.int
     parquet: _builtins.bool
     """Write the result tables as Parquet too."""
     @_builtins.property
@@ -96,6 +97,8 @@ class JobSpec(_message.Message):
     def shovels(self) -> Global___ShovelsJob: ...
     @_builtins.property
     def sweep(self) -> Global___SweepJob: ...
+    @_builtins.property
+    def transition(self) -> Global___TransitionJob: ...
     def __init__(
         self,
         *,
@@ -112,12 +115,13 @@ class JobSpec(_message.Message):
         shells: Global___ShellsJob | None = ...,
         shovels: Global___ShovelsJob | None = ...,
         sweep: Global___SweepJob | None = ...,
+        transition: Global___TransitionJob | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "sweep", b"sweep", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "sweep", b"sweep", "transition", b"transition", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "sweep", b"sweep", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "sweep", b"sweep", "transition", b"transition", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shells", "shovels", "sweep"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shells", "shovels", "sweep", "transition"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -279,6 +283,25 @@ class CheckJob(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__first_period) -> _WhichOneofReturnType__first_period | None: ...
 
 Global___CheckJob: _TypeAlias = CheckJob  # noqa: Y015
+
+@_typing.final
+class TransitionJob(_message.Message):
+    """Chooses between the open pit, a block cave and both. The study needs a [cave] table.
+    The summary's details hold `choice`, and `cave_level` and `cave_advance` if it has a cave.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TransitionJob: _TypeAlias = TransitionJob  # noqa: Y015
 
 @_typing.final
 class ShovelsJob(_message.Message):

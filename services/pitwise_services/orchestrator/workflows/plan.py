@@ -2,9 +2,10 @@ from dataclasses import dataclass
 
 from pitwise._summary import relative_gap
 from pitwise.v1.audit_pb2 import Audit, AuditPlanRequest, AuditPlanResponse
+from pitwise.v1.relaxation_pb2 import FindBoundResponse
 from pitwise.v1.rounding_pb2 import FindScheduleRequest, FindScheduleResponse
 from pitwise.v1.types_pb2 import Artifact
-from pitwise.v1.worker_pb2 import WarmStart
+from pitwise.v1.worker_pb2 import Budget, WarmStart
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.workflows import stages
 
@@ -43,10 +44,7 @@ def find_plan(
     design = stated.design or imported.labels or stages.label_pushbacks(run, imported, stated.valuation)
     if imported.by_bench_phase:
         _bound_block_by_block(run, imported, stated)
-        # Its search proves its own bound, and needs only prices to start from.
-        relaxed = stages.find_bound(run, imported, stated, plain=True, share=0.3, gap=1e-4)
-    else:
-        relaxed = stages.find_bound(run, imported, stated, plain=False, start=start)
+    relaxed = relax(run, imported, stated, start)
     stages.copy_figures(relaxed, run, "bound", "lp_bound")
     if relaxed.stopped_by == "infeasible":
         stages.explain_infeasible(run, imported, stated, relaxed.relaxation)
@@ -59,14 +57,7 @@ def find_plan(
         start = WarmStart(results=rival.results)
         if not any(budget.limits.HasField(limit) for limit in ("gap", "time_limit_seconds", "work_limit")):
             budget.limits.gap = max(shortfall / 2, 1e-4)  # The usual gap may be met already.
-    request = FindScheduleRequest(
-        problem=stated.problem,
-        relaxation=relaxed.relaxation,
-        budget=budget,
-        start=start,
-        by_bench_phase=imported.by_bench_phase,
-    )
-    found = run.call("schedule", request, FindScheduleResponse)
+    found = search(run, imported, stated, relaxed, budget, start)
     summary.status, summary.stopped_by = found.status, found.stopped_by
     summary.bound_assumes[:] = found.bound_assumes
     stages.copy_figures(found, run, "bound", "lp_bound")
@@ -77,25 +68,53 @@ def find_plan(
     if not found.HasField("npv"):
         return None
 
-    checking = AuditPlanRequest(
-        mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=found.solution, design=design
-    )
-    audit = run.call("audit", checking, AuditPlanResponse).audit
+    audit = audit_solution(run, imported, stated, found.solution, design)
     stages.require_clean(audit, "plan")
     # Relative to the pit too, since an NPV near 0 is a difference of large sums.
     tolerance = 1e-6 * max(1.0, abs(audit.npv), audit.pit_value)
-    if abs(audit.npv - found.npv) > tolerance:
-        raise stages.audit_failure(
-            f"the solver valued the plan at {found.npv:,.2f}, and the audit at {audit.npv:,.2f}"
-        )
+    stages.require_same_npv(found.npv, audit.npv, tolerance)
     if summary.HasField("bound"):
-        if audit.npv > summary.bound + tolerance:
-            raise stages.audit_failure(
-                f"the plan is worth {audit.npv:,.2f}, above its bound of {summary.bound:,.2f}"
-            )
-        summary.bound = max(summary.bound, audit.npv)
-        summary.gap = relative_gap(audit.npv, summary.bound)
+        stages.settle_gap(run, audit.npv, tolerance)
     return Planned(WarmStart(problem=stated.problem, solution=found.solution), audit, design)
+
+
+def relax(
+    run: Run, imported: stages.Imported, stated: stages.Formulated, start: WarmStart | None = None
+) -> FindBoundResponse:
+    if imported.by_bench_phase:  # Its search proves its own bound, and needs only prices to start from.
+        return stages.find_bound(run, imported, stated, plain=True, share=0.3, gap=1e-4)
+    return stages.find_bound(run, imported, stated, plain=False, start=start)
+
+
+def search(
+    run: Run,
+    imported: stages.Imported,
+    stated: stages.Formulated,
+    relaxed: FindBoundResponse,
+    budget: Budget,
+    start: WarmStart | None = None,
+) -> FindScheduleResponse:
+    request = FindScheduleRequest(
+        problem=stated.problem,
+        relaxation=relaxed.relaxation,
+        budget=budget,
+        start=start,
+        by_bench_phase=imported.by_bench_phase,
+    )
+    return run.call("schedule", request, FindScheduleResponse)
+
+
+def audit_solution(
+    run: Run,
+    imported: stages.Imported,
+    stated: stages.Formulated,
+    solution: Artifact,
+    design: Artifact | None,
+) -> Audit:
+    request = AuditPlanRequest(
+        mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=solution, design=design
+    )
+    return run.call("audit", request, AuditPlanResponse).audit
 
 
 def _bound_block_by_block(run: Run, imported: stages.Imported, stated: stages.Formulated) -> None:

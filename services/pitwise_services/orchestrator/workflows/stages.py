@@ -5,6 +5,7 @@ from typing import Any
 
 from pitwise._errors import ServiceError
 from pitwise._input_names import is_minelib
+from pitwise._summary import relative_gap
 from pitwise.v1 import blockmodel_pb2 as blockmodel
 from pitwise.v1 import precedence_pb2 as precedence
 from pitwise.v1 import relaxation_pb2 as relaxation
@@ -170,6 +171,20 @@ def require_clean(audit: Audit, what: str) -> None:
     """Our own result is shown only if the audit agrees with it."""
     if audit.violations:
         raise audit_failure(f"the {what} failed its audit: {audit.violations[0]['message']}")
+
+
+def require_same_npv(claimed: float, audited: float, tolerance: float) -> None:
+    if abs(audited - claimed) > tolerance:
+        raise audit_failure(f"the solver valued the plan at {claimed:,.2f}, and the audit at {audited:,.2f}")
+
+
+def settle_gap(run: Run, npv: float, tolerance: float) -> None:
+    """From the summary's bound and the audited NPV."""
+    summary = run.summary
+    if npv > summary.bound + tolerance:
+        raise audit_failure(f"the plan is worth {npv:,.2f}, above its bound of {summary.bound:,.2f}")
+    summary.bound = max(summary.bound, npv)
+    summary.gap = relative_gap(npv, summary.bound)
 
 
 def audit_failure(message: str) -> ServiceError:

@@ -7,12 +7,12 @@ from pitwise._pit import Candidates
 from pitwise._problem import Problem
 from pitwise._study.openings import opened, with_openings
 from pitwise._study.spec import StudySpec
-from pitwise._valuation import Valuation
+from pitwise._valuation import Valuation, fixed_money
 from pitwise_services.relaxation.formulation.assembly import assemble
 from pitwise_services.relaxation.formulation.balancing import balance_rows
 from pitwise_services.relaxation.formulation.blends import blend_rows
 from pitwise_services.relaxation.formulation.capacities import capacity_rows
-from pitwise_services.relaxation.formulation.cash import cash_terms, fixed_money
+from pitwise_services.relaxation.formulation.cash import cash_terms
 from pitwise_services.relaxation.formulation.fleet import fleet_rows
 from pitwise_services.relaxation.formulation.limits import limit_rows
 from pitwise_services.relaxation.formulation.minelib import formulate_minelib

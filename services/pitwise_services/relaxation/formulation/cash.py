@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pitwise._arrays import FloatArray
-from pitwise._study.spec import PerPeriod, StudySpec
+from pitwise._study.spec import PerPeriod
 from pitwise._valuation import Valuation
 from pitwise_services.relaxation.formulation.parcels import Parcels
 from pitwise_services.relaxation.formulation.rows import Amount, Term
@@ -25,9 +25,3 @@ def cash_terms(parcels: Parcels, valuation: Valuation) -> Iterator[Term]:
         amount = Amount.of(table * parcels.admitted)
         for period, discount in enumerate(parcels.study.horizon.discount_factors):
             yield Term(amount, period, discount * course[period])
-
-
-def fixed_money(study: StudySpec) -> float:
-    """The discounted fixed cost and capital, which are negative."""
-    spent = np.sum([study.horizon.fixed_cost, *study.capital.values()], axis=0)
-    return 0.0 - float(spent @ study.horizon.discount_factors)

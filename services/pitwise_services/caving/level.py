@@ -1,0 +1,109 @@
+"""The draw columns of one undercut level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pitwise._arrays import FloatArray, IntArray
+from pitwise._cave_plan import required_cave
+from pitwise._errors import InputError
+from pitwise._model import BlockModel
+from pitwise._study import evaluate, in_area
+from pitwise._study.spec import Cave, StudySpec
+from pitwise._valuation import Valuation
+from pitwise_services.caving.footprint import best_footprint
+from pitwise_services.caving.lattice import Lattice
+
+SLACK = 1e-6  # Metres by which elevations may differ and still count as equal.
+
+
+@dataclass(frozen=True)
+class Level:
+    """Arrays have an entry for each drawpoint of the footprint."""
+
+    cave: Cave
+    elevation: float
+    development: float  # Money.
+    pays: bool  # Whether any column of the whole level is worth more than nothing.
+    x: FloatArray
+    y: FloatArray
+    tonnes: FloatArray
+    worth: FloatArray  # Drawpoints x periods: discounted money per tonne drawn.
+    content: (
+        FloatArray  # Per tonne drawn, a row each for 1, the plant's feed, and grade x feed of each blend.
+    )
+    earliest: IntArray
+    neighbours: IntArray  # 2 x pairs.
+
+
+def cave_of(study: StudySpec, model: BlockModel) -> Cave:
+    """The study's cave, checked against the model."""
+    cave, grid = required_cave(study), model.grid
+    bottom, top = grid.origin[2], surface(model)
+    for level in cave.levels:
+        if not bottom - SLACK <= level < top - SLACK:
+            cause = (
+                f"{level:.10g} is outside the block model, which spans elevations {bottom:.10g} to {top:.10g}"
+            )
+            raise _refusal(study, "cave.levels", cause, "LEVEL_OUTSIDE_MODEL")
+    for key, length, block in (
+        ("spacing", cave.spacing, max(grid.size[:2])),
+        ("height", cave.height, grid.size[2]),
+    ):
+        if length < block - SLACK:
+            cause = f"{length:g} m is less than one block of {block:g} m, so columns would be empty"
+            raise _refusal(study, f"cave.{key}", cause, "OUT_OF_RANGE")
+    return cave
+
+
+def surface(model: BlockModel) -> float:
+    """The top of the highest bench that holds a block."""
+    bench = int(model.grid.indices(model.cell.max(keepdims=True))[2][0])
+    return model.grid.origin[2] + (bench + 1) * model.grid.size[2]
+
+
+def lay_out(study: StudySpec, cave: Cave, model: BlockModel, valuation: Valuation, elevation: float) -> Level:
+    """`valuation` is that of the blocks as caved rock."""
+    lattice = Lattice(model.grid, cave.spacing, cave.layout == "hexagonal")
+    inside = (model.z >= elevation - SLACK) & (model.z < elevation + cave.height - SLACK)
+    rows = np.flatnonzero(inside)
+    owner = lattice.nearest(model.x[rows], model.y[rows])
+
+    def summed(per_row: FloatArray) -> FloatArray:
+        return np.bincount(owner, per_row[rows], lattice.count).astype(float)
+
+    tonnes, periods = summed(model.tonnes), study.horizon.mining_periods
+    streams = valuation.cash(0)
+    value = np.column_stack([summed(cash.amount) for cash in streams]) @ [
+        c.per_period[:periods] for c in streams
+    ]
+    usable, earliest = (tonnes > 0) & (tonnes >= cave.draw_min * (1 - 1e-12)), np.zeros(len(tonnes), np.int32)
+    for area in study.areas:
+        touched = owner[in_area(area, model)[rows]]
+        usable[touched] &= area.mine
+        earliest[touched] = np.maximum(earliest[touched], area.earliest or 0)
+    highest, neighbours = np.where(usable, value.max(axis=1), 0.0), lattice.neighbours()
+    kept = usable & best_footprint(highest, neighbours) if cave.footprint == "best" else usable
+
+    fed = inside & valuation.destinations[0].admitted
+    grades = [evaluate(blend.grade, model, fed) for blend in cave.plant.blends]
+    feed = model.tonnes * fed
+    amounts = [tonnes, summed(feed), *(summed(feed * grade) for grade in grades)]
+    x, y = lattice.positions(np.flatnonzero(kept))
+    return Level(
+        cave=cave,
+        elevation=elevation,
+        development=cave.development * (surface(model) - elevation),
+        pays=bool((highest > 0).any()),
+        x=x,
+        y=y,
+        tonnes=tonnes[kept],
+        worth=value[kept] / tonnes[kept, None] * study.horizon.discount_factors[:periods],
+        content=np.array(amounts)[:, kept] / tonnes[kept],
+        earliest=earliest[kept],
+        neighbours=(np.cumsum(kept) - 1)[neighbours[:, kept[neighbours].all(axis=0)]],
+    )
+
+
+def _refusal(study: StudySpec, key: str, cause: str, reason: str) -> InputError:
+    return InputError(f"{study.name}, {key}: {cause}", reason, file=study.name, key=key)

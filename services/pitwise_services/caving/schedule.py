@@ -1,0 +1,128 @@
+"""From a fractional cave to a drawpoint schedule.
+
+Drawpoints open in the order and at the pace of the fractional plan. Exchanges improve the openings, and a
+small program then settles the lives and draws.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pitwise._arrays import BoolArray, IntArray
+from pitwise._cave_plan import CavePlan
+from pitwise._control import Control
+from pitwise._linear import solve
+from pitwise_services.caving.bound import CaveBound, find_bound
+from pitwise_services.caving.openings import improved_openings, rounded_openings
+from pitwise_services.caving.problem import CaveProblem, Draws, active
+from pitwise_services.caving.run_model import RunModel, possible_runs
+
+OPTIMAL, DEFAULT_GAP = 1e-6, 0.01
+TINY = 300  # Up to this many runs, the whole model is solved first.
+_ROUNDS = 6
+_PRECISE = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8, "mip_abs_gap": 0.0}
+
+
+@dataclass(frozen=True)
+class CaveSchedule:
+    draws: Draws | None
+    value: float  # Before development; -inf with no draws.
+    bound: float  # -inf if there is proven to be no schedule.
+    stopped_by: str
+
+
+def schedule(problem: CaveProblem, relaxed: CaveBound, control: Control) -> CaveSchedule:
+    """The first plan is made whatever the time left."""
+    if relaxed.bound == -math.inf:
+        return CaveSchedule(None, -math.inf, -math.inf, "infeasible")
+    search = _Search(problem, relaxed, control)
+    if search.possible.sum() <= TINY:
+        search.solve_whole(Control(), nodes=2_000)
+    for attempt in range(_ROUNDS):
+        if search.verdict() and (attempt or search.draws is not None):
+            break
+        search.round_off(attempt)
+    if not search.verdict() and (search.draws is None or control.gap == 0):
+        search.solve_whole(control, nodes=2**31 - 1 if control.gap == 0 else 200)
+    if search.draws is None or search.value < 0:
+        search.try_nothing()
+    return CaveSchedule(
+        search.draws, search.value, max(search.bound, search.value), search.verdict() or "stall"
+    )
+
+
+def as_plan(problem: CaveProblem, advance: float, draws: Draws) -> CavePlan:
+    level = problem.level
+    period, point = np.nonzero(active(draws.start, draws.length, problem.periods).T)
+    return CavePlan(
+        level.elevation, advance, level.x[point], level.y[point], period, draws.tonnes[point, period]
+    )
+
+
+class _Search:
+    def __init__(self, problem: CaveProblem, relaxed: CaveBound, control: Control) -> None:
+        self._problem, self._relaxed, self._control = problem, relaxed, control
+        self._random = np.random.default_rng(control.seed)
+        self._duals = relaxed.duals  # Those of the best openings so far.
+        self.possible = possible_runs(problem)
+        self.draws: Draws | None = None
+        self.value, self.bound, self._work = -math.inf, relaxed.bound, 0.0
+
+    def verdict(self) -> str | None:
+        if self.bound == -math.inf:
+            return "infeasible"
+        gap, wanted = (self.bound - self.value) / max(abs(self.bound), 1e-3), self._control.gap
+        if gap <= OPTIMAL:
+            return "optimal"
+        return (
+            "gap" if gap <= (DEFAULT_GAP if wanted is None else wanted) else self._control.spent(self._work)
+        )
+
+    def try_nothing(self) -> None:
+        problem = self._problem
+        if (problem.limits.limit >= 0).all() and (problem.latest == problem.periods).all():
+            self._offer(Draws(problem.latest, 0 * problem.latest, np.zeros(problem.level.worth.shape)))
+
+    def solve_whole(self, control: Control, nodes: int) -> None:
+        model = RunModel(self._problem, self.possible)
+        start = None if self.draws is None else model.point_of(self.draws)
+        gap = 1e-8 if self.possible.sum() <= TINY or self._control.gap == 0 else DEFAULT_GAP
+        answer = solve(model.program, control, start, mip_max_nodes=nodes, mip_rel_gap=gap, **_PRECISE)
+        self._work += answer.work
+        if answer.x is not None:
+            self._offer(model.draws(answer.x))
+        if answer.bound > -math.inf or self.draws is None:  # A plan in hand outranks the solver's tolerances.
+            self.bound = min(self.bound, answer.bound)
+
+    def round_off(self, attempt: int) -> None:
+        problem, relaxed = self._problem, self._relaxed
+        control = self._control if attempt else Control()
+        start = rounded_openings(problem, relaxed.opened, self._random.random() if attempt else 0.5)
+        start = improved_openings(problem, start, (relaxed.duals + self._duals) / 2, self._random)
+        lives = find_bound(replace(problem, earliest=start, latest=start), control, relaxed.duals, self.value)
+        self._work += lives.work
+        if lives.bound > self.value:
+            self._duals = lives.duals
+            self._settle(self._runs(start, lives.lasting[:, 1:] > 0.02), start, control)
+        if self.draws is None and lives.bound > -math.inf:
+            self._settle(self._runs(start, np.ones_like(self.possible[:, 0])), start, control)
+        if self.draws is None:
+            # Floors and blends may need other lives, or an opening a period away.
+            near = np.abs(np.arange(problem.periods) - start[:, None]) <= 1
+            self._settle(self.possible & near[:, :, None], None, self._control)
+
+    def _runs(self, start: IntArray, lengths: BoolArray) -> BoolArray:
+        opens = np.arange(self._problem.periods) == start[:, None]
+        return np.asarray(self.possible & opens[:, :, None] & lengths[:, None, :])
+
+    def _settle(self, runs: BoolArray, start: IntArray | None, control: Control) -> None:
+        model = RunModel(self._problem, runs, None if start is None else start < self._problem.periods)
+        answer = solve(model.program, control, None, mip_max_nodes=20, mip_rel_gap=2e-3, **_PRECISE)
+        self._work += answer.work
+        if answer.x is not None:
+            self._offer(model.draws(answer.x))
+
+    def _offer(self, draws: Draws) -> None:
+        if (value := self._problem.value(draws)) > self.value:
+            self.draws, self.value = draws, value
