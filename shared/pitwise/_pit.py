@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pitwise._arrays import BoolArray, IntArray
-from pitwise._problem import Arcs
+from pitwise._problem import Arcs, Width
 
 
 @dataclass(frozen=True)
@@ -28,3 +28,4 @@ class Candidates:
     assumes: tuple[str, ...] = ()
     strict: BoolArray | None = None
     pushback: IntArray | None = None  # Per unit, where the units are increments; each pushback from its top.
+    width: Width | None = None

@@ -139,6 +139,18 @@ class Stockpiling:
 
 
 @dataclass(frozen=True)
+class Width:
+    """A dug unit complies if it lies in a template, inside the grid, whose rock is all dug in one period."""
+
+    template: tuple[int, int]  # Cells along x and y, on one bench.
+    target: float  # The share of dug units that should comply.
+    method: str  # search, arcs or exact
+    air: BoolArray  # The whole grid, as [z, y, x]. `Problem.cell` places the units in it.
+    ore: BoolArray  # Per unit: whether its best destination is a plant.
+    complete: bool  # Whether the units hold all ground that can be dug, as a proof with templates needs.
+
+
+@dataclass(frozen=True)
 class Problem:
     periods: int
     arcs: Arcs
@@ -159,6 +171,7 @@ class Problem:
     strict: BoolArray | None = None
     assumes: tuple[str, ...] = ()  # Restrictions beyond the study, under which alone a bound holds.
     piles: Stockpiling | None = None
+    width: Width | None = None  # The relaxation ignores it, so its bounds hold with or without.
 
     @property
     def units(self) -> int:

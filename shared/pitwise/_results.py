@@ -50,6 +50,7 @@ class Results:
     npv: float | None = None
     pit_blocks: int | None = None
     pit_value: float | None = None
+    width_satisfied: float | None = None  # None with no mining width, or nothing mined.
     violations: tuple[Violation, ...] = ()
     warnings: tuple[str, ...] = ()
     schedule: Schedule | None = None

@@ -72,6 +72,8 @@ class Solution:
     columns: FloatArray  # The value of each of the problem's columns.
     duals: FloatArray  # Shadow prices, as in Relaxation.
     clashes: tuple[Clash, ...] = ()
+    without_width: "Solution | None" = None  # Under a mining width: the best found with no such rule.
+    bound_given_arcs: float | None = None  # Holds only for plans that keep the width's horizontal arcs.
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,6 @@ def test_a_blend_may_be_written_in_another_unit():
     [
         ("[mining]\nmaxx = 1", ["s.toml, line 7, mining.maxx", 'Did you mean "max"']),
         ("[minig]", ['Did you mean "mining"']),
-        ("[mining]\nwidth = [4, 4]", ["mining.width", "not supported"]),
         (GOLD + MILL.replace("0.9", "90"), ["line 10, destinations.mill.recovery.au", "found 90", "0.9"]),
         (GOLD + MILL.replace("au", "ag"), ["recovery.ag", "not a product"]),
         (GOLD.replace('"2000 USD/oz"', "2000") + MILL, ["products.au.price", "with its unit"]),

@@ -27,7 +27,7 @@ _Lines = Iterator[tuple[str, str]]
 def assumptions(source: Source, model: BlockModel) -> tuple[tuple[str, str], ...]:
     if isinstance(source, MineLibInstance):
         return tuple(_of_instance(source, model))
-    return (*_of_ground(source, model), *_of_money(source), *_of_rules(source))
+    return (*_of_ground(source, model), *_of_money(source), *_of_rules(source), *_of_width(source, model))
 
 
 def _of_instance(instance: MineLibInstance, model: BlockModel) -> _Lines:
@@ -81,6 +81,17 @@ def _of_money(study: StudySpec) -> _Lines:
                 product.payable.rule != 1 and f"payable {_rule(product.payable.rule)}",
                 product.royalty.rule != 0 and f"royalty {_rule(product.royalty.rule)}",
             ),
+        )
+
+
+def _of_width(study: StudySpec, model: BlockModel) -> _Lines:
+    if width := study.width:
+        across, along = width.template(model.grid)
+        metres = f"{across * model.grid.size[0]:g} \N{MULTIPLICATION SIGN} {along * model.grid.size[1]:g} m"
+        blocks = f"{across} \N{MULTIPLICATION SIGN} {along} blocks"
+        yield (
+            "Mining width",
+            f"{blocks} ({metres}) for {100 * width.target:g}% of mined blocks, by {width.method}",
         )
 
 

@@ -26,6 +26,7 @@ from pitwise_services.audit.reclaim_file import read_reclaim
 from pitwise_services.audit.routing import choose_destinations
 from pitwise_services.audit.sources import Source, at_best, ledger_of, place_names
 from pitwise_services.audit.stockpiles import replay_stockpiles
+from pitwise_services.audit.width import with_width
 from pitwise_services.audit.workings import workings_table
 
 
@@ -109,12 +110,14 @@ def audit_plan(
         details=details | {"limit kinds": limit_kinds(readings)},
         units=ledger.units,
     )
+    if isinstance(source, StudySpec) and source.width:
+        results = with_width(results, source.width, model, dug)
     if pit is None:
         return results
     return replace(
         results,
         tables=files | {"pit": tables.block_table(model, pit)},
-        layers=layers | {"pit": Layer(pit, np.zeros(len(pit), np.int32), ["pit"])},
+        layers=results.layers | {"pit": Layer(pit, np.zeros(len(pit), np.int32), ["pit"])},
         pit_blocks=len(pit),
         pit_value=float(ledger_of(source, model, at_best(source, model, pit)).cash.sum()),
     )

@@ -117,6 +117,7 @@ class Servicer(Worker):
             pit_value=results.pit_value,
             warnings=results.warnings,
             timing=results.timing,
+            width_satisfied=results.width_satisfied,
         )
         for violation in results.violations:
             facts = {

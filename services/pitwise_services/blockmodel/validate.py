@@ -83,6 +83,9 @@ def _rules(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterato
             yield f"slope in degrees: {angles}; over {study.slope.benches} benches, for {count:,} blocks"
     if study.mining.sinking_rate:
         yield f"sinking rate: {study.mining.sinking_rate.blocks_within(model.grid.size[2])} benches a period"
+    if width := study.width:
+        across, along = width.template(model.grid)
+        yield f"mining width: {across} x {along} blocks, target {width.target:.1%}, by {width.method}"
     yield from _range("mining", study.mining.tonnes, " t")
     admitted = {d.name: r.admitted for d, r in zip(study.destinations, valuation.destinations, strict=True)}
     for destination in study.destinations:

@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from pitwise._summary import relative_gap
+
 if TYPE_CHECKING:
     from pitwise import Job, Result
 
@@ -82,7 +84,6 @@ def show_result(result: "Result", folder: Path) -> None:
 
 
 def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    from pitwise._summary import relative_gap
 
     stop = _STOPS.get(summary["stopped_by"])
     lines = [("Status", summary["status"].replace("_", " ") + (f"; {stop}" if stop else ""))]
@@ -105,6 +106,16 @@ def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(
             ("By block", f"bound {_money(summary['block_bound'])}: the pushbacks cost at most {most:z.1%}")
         )
+    if "bound_given_arcs" in summary:
+        given = summary["bound_given_arcs"]
+        lines.append(
+            ("", f"{relative_gap(summary['npv'], given):.3%} to {_money(given)}, the bound given the arcs")
+        )
+    if "width_satisfied" in summary:
+        lines.append(("Width", f"kept by {summary['width_satisfied']:.1%} of the mined blocks"))
+    if "npv_without_width" in summary:
+        lost, free = summary["npv_lost_to_width"], _money(summary["npv_without_width"])
+        lines.append(("NPV lost", f"{lost:z.2%} of {free}, the best found with no mining width"))
     violations = [] if summary["stopped_by"] == "infeasible" else summary["violations"]  # In the message.
     if "given_npv" in summary:
         lines += _on_the_plan_given(summary)

@@ -17,6 +17,7 @@ from pitwise._study.spec import Stockpile, StudySpec
 from pitwise._valuation import Valuation, stockable
 from pitwise_services.precedence.graphs import among, bypassing, reached, without_implied
 from pitwise_services.precedence.ground import Ground
+from pitwise_services.precedence.mining_width import WidthRoom
 from pitwise_services.precedence.pit import find_pit, minelib_pit
 from pitwise_services.precedence.pulls import Pull, minelib_pulled, study_pulls
 
@@ -48,8 +49,12 @@ def find_candidates(study: StudySpec, model: BlockModel, valuation: Valuation) -
                     f"({len(pit.blocks):,} blocks) are mined; {', '.join(pull.name for pull in pulls)} "
                     "could make others worth mining",
                 )
+    room = WidthRoom(study, ground, valuation) if study.width else None
+    if room:
+        cells = room.around(cells)
     # Forced ground stays in even if it cannot be reached, so that the clash is found and named.
-    return units_of(study, ground, cells | ground.forced, pit, assumes)
+    found = units_of(study, ground, cells | ground.forced, pit, assumes)
+    return room.stated_for(found) if room else found
 
 
 def _highest_through(

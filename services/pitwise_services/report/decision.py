@@ -70,6 +70,10 @@ def _headlines(results: Results, summary: dict[str, Any]) -> Iterator[Headline]:
         yield Headline("NPV", amount(results.npv, money), f"cash at the {results.timing} of each period")
         if bound is not None and summary.get("gap") is not None:
             yield Headline("Proven gap", f"{summary['gap']:z.2%}", f"no plan beats {amount(bound, money)}")
+        if results.width_satisfied is not None:
+            lost = summary.get("npv_lost_to_width")
+            cost = "" if lost is None else f", for {lost:z.1%} of NPV"
+            yield Headline("Wide enough", f"{results.width_satisfied:.1%}", f"of mined blocks{cost}")
         yield _mine_life(results)
     elif bound is not None:
         yield Headline("Bound on NPV", amount(bound, money), f"cash at the {results.timing} of each period")

@@ -51,7 +51,7 @@ def _sheets(results: Results, job: JobFacts) -> dict[str, pa.Table]:
     """The figures, the short tables and the assumptions."""
     figures = {
         key: float(value)
-        for key in ("npv", "bound", "gap", "lp_bound", "pit_value", "pit_blocks")
+        for key in ("npv", "bound", "gap", "lp_bound", "pit_value", "pit_blocks", "width_satisfied")
         if (value := job.summary.get(key)) is not None
     }
     sheets = {"summary": pa.table({"figure": list(figures), "value": list(figures.values())})}

@@ -14,6 +14,7 @@ from pitwise_services.report.schedule_sections import schedule_sections
 from pitwise_services.report.stockpile_sections import fleet_section, stockpiles_section
 from pitwise_services.report.transition_sections import transition_section
 from pitwise_services.report.views import views_section
+from pitwise_services.report.width_section import width_sections
 
 _TITLES = {
     "plan": "Mine plan",
@@ -30,6 +31,7 @@ def mine_report(results: Results, model: BlockModel, job: JobFacts, given: Resul
     """`given` is the audit of a plan that this one improves on."""
     through_time = [*schedule_sections(results, job.summary.get("bound")), phases_section(results)]
     through_time[1:1] = [stockpiles_section(results), fleet_section(results)]
+    through_time += width_sections(results, model, job)
     shells, views = pit_by_pit_section(results), views_section(results, model)
     # The map of the violations belongs next to their list.
     body = [views, *through_time, shells] if results.offenders else [*through_time, shells, views]

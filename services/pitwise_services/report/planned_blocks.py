@@ -23,7 +23,7 @@ def planned_blocks(results: Results, model: BlockModel) -> pa.Table:
     given = {name: pa.array(values, from_pandas=True) for name, values in model.columns.items()}
     given |= {name: _texts(labels.codes, labels.names) for name, labels in model.labels.items()}
     for name, column in given.items():
-        while name.lower() in (taken.lower() for taken in (*own, *_ADDED)):
+        while name.lower() in (taken.lower() for taken in (*own, *_ADDED, "mining_width")):
             name = f"input_{name}"
         own[name] = column
     for name in _ADDED:
@@ -36,6 +36,10 @@ def planned_blocks(results: Results, model: BlockModel) -> pa.Table:
             if numbered
             else _texts(classes, layer.names if layer else [])
         )
+    if layer := results.layers.get("width"):
+        classes = np.full(model.rows, -1, np.int32)
+        classes[layer.rows] = layer.classes
+        own["mining_width"] = _texts(classes, layer.names)
     return pa.table(own)
 
 

@@ -8,6 +8,7 @@ from pitwise.v1 import rounding_pb2 as pb
 from pitwise_services.rounding.phases import schedule_phases
 from pitwise_services.rounding.piles import needs_piles_or_trucks, schedule_with_piles
 from pitwise_services.rounding.schedule import schedule
+from pitwise_services.rounding.width.schedule import schedule_wide
 
 
 class Servicer(Worker):
@@ -20,7 +21,8 @@ class Servicer(Worker):
         elif request.by_bench_phase:
             found = schedule_phases(problem, relaxation, control)
         else:
-            found = schedule(problem, relaxation, control, self.warm_start(request))
+            search = schedule_wide if problem.width else schedule
+            found = search(problem, relaxation, control, self.warm_start(request))
         return pb.FindScheduleResponse(
             solution=self.store.save(found),
             status=found.status,
@@ -29,4 +31,6 @@ class Servicer(Worker):
             bound=finite(found.bound),
             lp_bound=finite(found.lp_bound),
             bound_assumes=found.assumes,
+            without_width=self.store.save(found.without_width) if found.without_width else None,
+            bound_given_arcs=found.bound_given_arcs,
         )

@@ -152,6 +152,11 @@ class PlanResult(BoundResult):
         return self.summary.get("gap")
 
     @property
+    def width_satisfied(self) -> float | None:
+        """The share of mined blocks that keep the mining width. None with no width, or nothing mined."""
+        return self.summary.get("width_satisfied")
+
+    @property
     def violations(self) -> list[dict[str, Any]]:
         return list(self.summary["violations"])
 

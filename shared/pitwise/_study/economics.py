@@ -104,9 +104,7 @@ def cost_per_tonne(section: Section, periods: int) -> Cost:
 
 
 def read_mining(section: Section, horizon: Horizon) -> Mining:
-    section.allow(
-        "cost", "min", "max", "sinking_rate", "ore_loss", "dilution", unsupported=("width", "width_target")
-    )
+    section.allow("cost", "min", "max", "sinking_rate", "ore_loss", "dilution", "width", "width_target")
     return Mining(
         cost=cost_per_tonne(section, horizon.periods),
         tonnes=amounts_per_period(

@@ -14,6 +14,7 @@ from pitwise._study.scenarios import Scenario, read_scenarios
 from pitwise._study.section import Section
 from pitwise._study.spec import StudySpec
 from pitwise._study.stockpiles import read_fleet, read_stockpiles
+from pitwise._study.width import read_width
 
 
 def parse_study(text: str | bytes, name: str, read_base: ReadBase | None = None) -> StudySpec:
@@ -58,6 +59,7 @@ def _read_study(document: Document) -> StudySpec:
         stockpiles=tuple(read_stockpiles(study, destinations, products, limits, horizon)),
         fleet=tuple(read_fleet(*named, horizon) for named in study.named_tables("fleet")),
         cave=read_cave(study, products, destinations, horizon),
+        width=read_width(study, schedule),
         bases=tuple(document.bases),
         # Last, since reading the tables above fills them in.
         currency=document.currency,

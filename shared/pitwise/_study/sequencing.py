@@ -14,7 +14,7 @@ _MOST_SHELLS = 500
 
 
 def read_schedule(section: Section, destinations: tuple[Destination, ...], periods: int) -> Schedule:
-    section.allow("by", "variant", "balance", unsupported=("width_method",))
+    section.allow("by", "variant", "balance", "width_method")
     by = section.choice("by", ("block", "bench-phase"), "block")
     if by == "block" and "variant" in section:
         raise section.error("variant", _BENCH_PHASE_ONLY)

@@ -21,6 +21,8 @@ import math
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from pitwise._model import Grid
+
 PerPeriod: TypeAlias = tuple[float, ...]  # One value for each period of the horizon.
 
 
@@ -85,6 +87,25 @@ class Distance:
     def blocks_within(self, block_size: float) -> int:
         """The most blocks that fit in it: for a sinking rate."""
         return math.floor(self.amount / block_size + 1e-9) if self.in_metres else int(self.amount)
+
+
+@dataclass(frozen=True)
+class MiningWidth:
+    """A mined block complies if it lies in a template whose rock is all mined in the block's own period.
+
+    A template is a rectangle of parent cells on one bench, inside the grid. What weighs nothing is air.
+    """
+
+    x: Distance
+    y: Distance
+    target: float  # The share of mined blocks that should comply.
+    method: str  # "search", "arcs" or "exact"
+
+    def template(self, grid: Grid) -> tuple[int, int]:
+        """Its cells along the grid's x and y. A model that is narrower is taken at its full width."""
+        sides = zip((self.x, self.y), grid.size, grid.shape, strict=False)
+        across, along = (max(1, min(side.blocks_covering(size), cells)) for side, size, cells in sides)
+        return across, along
 
 
 @dataclass(frozen=True)
@@ -338,6 +359,7 @@ class StudySpec:
     stockpiles: tuple[Stockpile, ...] = ()
     fleet: tuple[Fleet, ...] = ()
     cave: Cave | None = None
+    width: MiningWidth | None = None
     currency: str = ""  # As the prices name it.
     bases: tuple[str, ...] = ()  # The studies that it extends.
     notes: tuple[str, ...] = ()  # Unit conversions and defaults, to echo.

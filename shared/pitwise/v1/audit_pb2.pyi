@@ -34,10 +34,12 @@ class Audit(_message.Message):
     VIOLATIONS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     TIMING_FIELD_NUMBER: _builtins.int
+    WIDTH_SATISFIED_FIELD_NUMBER: _builtins.int
     npv: _builtins.float
     pit_blocks: _builtins.int
     pit_value: _builtins.float
     timing: _builtins.str
+    width_satisfied: _builtins.float
     @_builtins.property
     def results(self) -> _types_pb2.Artifact:
         """The result tables, for the report service."""
@@ -56,10 +58,11 @@ class Audit(_message.Message):
         violations: _abc.Iterable[_struct_pb2.Struct] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         timing: _builtins.str = ...,
+        width_satisfied: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "width_satisfied", b"width_satisfied"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "timing", b"timing", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "timing", b"timing", "violations", b"violations", "warnings", b"warnings", "width_satisfied", b"width_satisfied"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__npv: _TypeAlias = _typing.Literal["npv"]  # noqa: Y015
     _WhichOneofArgType__npv: _TypeAlias = _typing.Literal["_npv", b"_npv"]  # noqa: Y015
@@ -67,12 +70,16 @@ class Audit(_message.Message):
     _WhichOneofArgType__pit_blocks: _TypeAlias = _typing.Literal["_pit_blocks", b"_pit_blocks"]  # noqa: Y015
     _WhichOneofReturnType__pit_value: _TypeAlias = _typing.Literal["pit_value"]  # noqa: Y015
     _WhichOneofArgType__pit_value: _TypeAlias = _typing.Literal["_pit_value", b"_pit_value"]  # noqa: Y015
+    _WhichOneofReturnType__width_satisfied: _TypeAlias = _typing.Literal["width_satisfied"]  # noqa: Y015
+    _WhichOneofArgType__width_satisfied: _TypeAlias = _typing.Literal["_width_satisfied", b"_width_satisfied"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__npv) -> _WhichOneofReturnType__npv | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pit_blocks) -> _WhichOneofReturnType__pit_blocks | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pit_value) -> _WhichOneofReturnType__pit_value | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__width_satisfied) -> _WhichOneofReturnType__width_satisfied | None: ...
 
 Global___Audit: _TypeAlias = Audit  # noqa: Y015
 

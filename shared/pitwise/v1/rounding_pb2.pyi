@@ -70,17 +70,24 @@ class FindScheduleResponse(_message.Message):
     BOUND_FIELD_NUMBER: _builtins.int
     LP_BOUND_FIELD_NUMBER: _builtins.int
     BOUND_ASSUMES_FIELD_NUMBER: _builtins.int
+    WITHOUT_WIDTH_FIELD_NUMBER: _builtins.int
+    BOUND_GIVEN_ARCS_FIELD_NUMBER: _builtins.int
     status: _builtins.str
     stopped_by: _builtins.str
     npv: _builtins.float
     bound: _builtins.float
     lp_bound: _builtins.float
+    bound_given_arcs: _builtins.float
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
     def solution(self) -> _types_pb2.Artifact: ...
     @_builtins.property
     def bound_assumes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def without_width(self) -> _types_pb2.Artifact:
+        """Under a mining width: the solution that ignores it."""
+
     def __init__(
         self,
         *,
@@ -92,19 +99,25 @@ class FindScheduleResponse(_message.Message):
         bound: _builtins.float | None = ...,
         lp_bound: _builtins.float | None = ...,
         bound_assumes: _abc.Iterable[_builtins.str] | None = ...,
+        without_width: _types_pb2.Artifact | None = ...,
+        bound_given_arcs: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "bound", b"bound", "lp_bound", b"lp_bound", "npv", b"npv", "progress", b"progress", "solution", b"solution"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "bound", b"bound", "bound_given_arcs", b"bound_given_arcs", "lp_bound", b"lp_bound", "npv", b"npv", "progress", b"progress", "solution", b"solution", "without_width", b"without_width"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "bound", b"bound", "bound_assumes", b"bound_assumes", "lp_bound", b"lp_bound", "npv", b"npv", "progress", b"progress", "solution", b"solution", "status", b"status", "stopped_by", b"stopped_by"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "bound", b"bound", "bound_assumes", b"bound_assumes", "bound_given_arcs", b"bound_given_arcs", "lp_bound", b"lp_bound", "npv", b"npv", "progress", b"progress", "solution", b"solution", "status", b"status", "stopped_by", b"stopped_by", "without_width", b"without_width"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
+    _WhichOneofReturnType__bound_given_arcs: _TypeAlias = _typing.Literal["bound_given_arcs"]  # noqa: Y015
+    _WhichOneofArgType__bound_given_arcs: _TypeAlias = _typing.Literal["_bound_given_arcs", b"_bound_given_arcs"]  # noqa: Y015
     _WhichOneofReturnType__lp_bound: _TypeAlias = _typing.Literal["lp_bound"]  # noqa: Y015
     _WhichOneofArgType__lp_bound: _TypeAlias = _typing.Literal["_lp_bound", b"_lp_bound"]  # noqa: Y015
     _WhichOneofReturnType__npv: _TypeAlias = _typing.Literal["npv"]  # noqa: Y015
     _WhichOneofArgType__npv: _TypeAlias = _typing.Literal["_npv", b"_npv"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound_given_arcs) -> _WhichOneofReturnType__bound_given_arcs | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lp_bound) -> _WhichOneofReturnType__lp_bound | None: ...
     @_typing.overload

@@ -211,6 +211,11 @@ class Summary(_message.Message):
     TIMING_FIELD_NUMBER: _builtins.int
     BLOCK_BOUND_FIELD_NUMBER: _builtins.int
     BLOCK_BOUND_ASSUMES_FIELD_NUMBER: _builtins.int
+    WIDTH_SATISFIED_FIELD_NUMBER: _builtins.int
+    NPV_WITHOUT_WIDTH_FIELD_NUMBER: _builtins.int
+    WIDTH_SATISFIED_WITHOUT_FIELD_NUMBER: _builtins.int
+    NPV_LOST_TO_WIDTH_FIELD_NUMBER: _builtins.int
+    BOUND_GIVEN_ARCS_FIELD_NUMBER: _builtins.int
     schema_version: _builtins.int
     job_id: _builtins.str
     kind: _builtins.str
@@ -249,6 +254,16 @@ class Summary(_message.Message):
     """When in its period the cash behind `npv` falls: start, middle or end."""
     block_bound: _builtins.float
     """Beside a bench-phase plan: the bound when free of its pushbacks."""
+    width_satisfied: _builtins.float
+    """The share of mined blocks that keep the mining width, 0 to 1."""
+    npv_without_width: _builtins.float
+    """Of the best plan found with no mining width."""
+    width_satisfied_without: _builtins.float
+    """That plan's share, by the same template."""
+    npv_lost_to_width: _builtins.float
+    """(npv_without_width - npv) / |npv_without_width|."""
+    bound_given_arcs: _builtins.float
+    """With width_method "arcs": valid only for plans that keep its arcs."""
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was recognised, inferred or converted."""
@@ -304,21 +319,32 @@ class Summary(_message.Message):
         timing: _builtins.str | None = ...,
         block_bound: _builtins.float | None = ...,
         block_bound_assumes: _abc.Iterable[_builtins.str] | None = ...,
+        width_satisfied: _builtins.float | None = ...,
+        npv_without_width: _builtins.float | None = ...,
+        width_satisfied_without: _builtins.float | None = ...,
+        npv_lost_to_width: _builtins.float | None = ...,
+        bound_given_arcs: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "block_bound", b"block_bound", "bound", b"bound", "details", b"details", "gap", b"gap", "lp_bound", b"lp_bound", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_npv_lost_to_width", b"_npv_lost_to_width", "_npv_without_width", b"_npv_without_width", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "_width_satisfied", b"_width_satisfied", "_width_satisfied_without", b"_width_satisfied_without", "block_bound", b"block_bound", "bound", b"bound", "bound_given_arcs", b"bound_given_arcs", "details", b"details", "gap", b"gap", "lp_bound", b"lp_bound", "npv", b"npv", "npv_lost_to_width", b"npv_lost_to_width", "npv_without_width", b"npv_without_width", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "width_satisfied", b"width_satisfied", "width_satisfied_without", b"width_satisfied_without"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "block_bound", b"block_bound", "block_bound_assumes", b"block_bound_assumes", "bound", b"bound", "bound_assumes", b"bound_assumes", "details", b"details", "files", b"files", "gap", b"gap", "input", b"input", "input_hash", b"input_hash", "job_id", b"job_id", "kind", b"kind", "lp_bound", b"lp_bound", "message", b"message", "notes", b"notes", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "schema_version", b"schema_version", "seconds", b"seconds", "seed", b"seed", "status", b"status", "stopped_by", b"stopped_by", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "version", b"version", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_npv_lost_to_width", b"_npv_lost_to_width", "_npv_without_width", b"_npv_without_width", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "_width_satisfied", b"_width_satisfied", "_width_satisfied_without", b"_width_satisfied_without", "block_bound", b"block_bound", "block_bound_assumes", b"block_bound_assumes", "bound", b"bound", "bound_assumes", b"bound_assumes", "bound_given_arcs", b"bound_given_arcs", "details", b"details", "files", b"files", "gap", b"gap", "input", b"input", "input_hash", b"input_hash", "job_id", b"job_id", "kind", b"kind", "lp_bound", b"lp_bound", "message", b"message", "notes", b"notes", "npv", b"npv", "npv_lost_to_width", b"npv_lost_to_width", "npv_without_width", b"npv_without_width", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "schema_version", b"schema_version", "seconds", b"seconds", "seed", b"seed", "status", b"status", "stopped_by", b"stopped_by", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "version", b"version", "violations", b"violations", "warnings", b"warnings", "width_satisfied", b"width_satisfied", "width_satisfied_without", b"width_satisfied_without"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__block_bound: _TypeAlias = _typing.Literal["block_bound"]  # noqa: Y015
     _WhichOneofArgType__block_bound: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound"]  # noqa: Y015
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
+    _WhichOneofReturnType__bound_given_arcs: _TypeAlias = _typing.Literal["bound_given_arcs"]  # noqa: Y015
+    _WhichOneofArgType__bound_given_arcs: _TypeAlias = _typing.Literal["_bound_given_arcs", b"_bound_given_arcs"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
     _WhichOneofReturnType__lp_bound: _TypeAlias = _typing.Literal["lp_bound"]  # noqa: Y015
     _WhichOneofArgType__lp_bound: _TypeAlias = _typing.Literal["_lp_bound", b"_lp_bound"]  # noqa: Y015
     _WhichOneofReturnType__npv: _TypeAlias = _typing.Literal["npv"]  # noqa: Y015
     _WhichOneofArgType__npv: _TypeAlias = _typing.Literal["_npv", b"_npv"]  # noqa: Y015
+    _WhichOneofReturnType__npv_lost_to_width: _TypeAlias = _typing.Literal["npv_lost_to_width"]  # noqa: Y015
+    _WhichOneofArgType__npv_lost_to_width: _TypeAlias = _typing.Literal["_npv_lost_to_width", b"_npv_lost_to_width"]  # noqa: Y015
+    _WhichOneofReturnType__npv_without_width: _TypeAlias = _typing.Literal["npv_without_width"]  # noqa: Y015
+    _WhichOneofArgType__npv_without_width: _TypeAlias = _typing.Literal["_npv_without_width", b"_npv_without_width"]  # noqa: Y015
     _WhichOneofReturnType__pit_blocks: _TypeAlias = _typing.Literal["pit_blocks"]  # noqa: Y015
     _WhichOneofArgType__pit_blocks: _TypeAlias = _typing.Literal["_pit_blocks", b"_pit_blocks"]  # noqa: Y015
     _WhichOneofReturnType__pit_value: _TypeAlias = _typing.Literal["pit_value"]  # noqa: Y015
@@ -329,16 +355,26 @@ class Summary(_message.Message):
     _WhichOneofArgType__variables: _TypeAlias = _typing.Literal["_variables", b"_variables"]  # noqa: Y015
     _WhichOneofReturnType__variables_saved: _TypeAlias = _typing.Literal["variables_saved"]  # noqa: Y015
     _WhichOneofArgType__variables_saved: _TypeAlias = _typing.Literal["_variables_saved", b"_variables_saved"]  # noqa: Y015
+    _WhichOneofReturnType__width_satisfied: _TypeAlias = _typing.Literal["width_satisfied"]  # noqa: Y015
+    _WhichOneofArgType__width_satisfied: _TypeAlias = _typing.Literal["_width_satisfied", b"_width_satisfied"]  # noqa: Y015
+    _WhichOneofReturnType__width_satisfied_without: _TypeAlias = _typing.Literal["width_satisfied_without"]  # noqa: Y015
+    _WhichOneofArgType__width_satisfied_without: _TypeAlias = _typing.Literal["_width_satisfied_without", b"_width_satisfied_without"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__block_bound) -> _WhichOneofReturnType__block_bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound_given_arcs) -> _WhichOneofReturnType__bound_given_arcs | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lp_bound) -> _WhichOneofReturnType__lp_bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__npv) -> _WhichOneofReturnType__npv | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__npv_lost_to_width) -> _WhichOneofReturnType__npv_lost_to_width | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__npv_without_width) -> _WhichOneofReturnType__npv_without_width | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pit_blocks) -> _WhichOneofReturnType__pit_blocks | None: ...
     @_typing.overload
@@ -349,5 +385,9 @@ class Summary(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__variables) -> _WhichOneofReturnType__variables | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__variables_saved) -> _WhichOneofReturnType__variables_saved | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__width_satisfied) -> _WhichOneofReturnType__width_satisfied | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__width_satisfied_without) -> _WhichOneofReturnType__width_satisfied_without | None: ...
 
 Global___Summary: _TypeAlias = Summary  # noqa: Y015

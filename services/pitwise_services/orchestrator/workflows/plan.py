@@ -60,7 +60,7 @@ def find_plan(
     found = search(run, imported, stated, relaxed, budget, start)
     summary.status, summary.stopped_by = found.status, found.stopped_by
     summary.bound_assumes[:] = found.bound_assumes
-    stages.copy_figures(found, run, "bound", "lp_bound")
+    stages.copy_figures(found, run, "bound", "lp_bound", "bound_given_arcs")
     if found.status == "infeasible":
         stages.explain_infeasible(run, imported, stated, found.solution)
     elif found.status == "no_solution":
@@ -75,6 +75,8 @@ def find_plan(
     stages.require_same_npv(found.npv, audit.npv, tolerance)
     if summary.HasField("bound"):
         stages.settle_gap(run, audit.npv, tolerance)
+    if found.HasField("without_width"):
+        _compare_without_width(run, audit, audit_solution(run, imported, stated, found.without_width, design))
     return Planned(WarmStart(problem=stated.problem, solution=found.solution), audit, design)
 
 
@@ -115,6 +117,15 @@ def audit_solution(
         mine=imported.mine, pit=stated.pit, problem=stated.problem, solution=solution, design=design
     )
     return run.call("audit", request, AuditPlanResponse).audit
+
+
+def _compare_without_width(run: Run, wide: Audit, free: Audit) -> None:
+    others = [breach for breach in free.violations if breach["rule"] != "mining.width"]
+    stages.require_clean(Audit(violations=others), "plan with no mining width")
+    run.summary.npv_without_width = free.npv
+    run.summary.npv_lost_to_width = relative_gap(wide.npv, free.npv)
+    if free.HasField("width_satisfied"):
+        run.summary.width_satisfied_without = free.width_satisfied
 
 
 def _bound_block_by_block(run: Run, imported: stages.Imported, stated: stages.Formulated) -> None:

@@ -195,7 +195,7 @@ def audit_failure(message: str) -> ServiceError:
 
 def report(run: Run, imported: Imported, audit: Audit, given: Audit | None = None) -> None:
     """`given` is the audit of a plan that this one improves on."""
-    copy_figures(audit, run, "npv", "pit_blocks", "pit_value")
+    copy_figures(audit, run, "npv", "pit_blocks", "pit_value", "width_satisfied")
     if audit.HasField("npv"):
         run.summary.timing = audit.timing
     run.summary.violations.extend(audit.violations)

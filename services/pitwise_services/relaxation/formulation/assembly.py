@@ -78,6 +78,7 @@ def assemble(
         cell=candidates.cell,
         strict=candidates.strict,
         assumes=candidates.assumes,
+        width=candidates.width,
     )
 
 

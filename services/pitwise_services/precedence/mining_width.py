@@ -1,0 +1,70 @@
+"""Ground beyond the best pit that a mining width can make worth digging.
+
+Only a proof with templates needs all of it. The other bounds ignore the width, and hold without any.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pitwise._arrays import BoolArray
+from pitwise._errors import InputError
+from pitwise._pit import Candidates
+from pitwise._problem import Width
+from pitwise._study.spec import StudySpec
+from pitwise._valuation import Valuation
+from pitwise_services.precedence.ground import Ground
+from pitwise_services.precedence.widening import Template
+
+# Blocks that can be reached x periods.
+_SMALL = 2_000  # Up to here, all are candidates whatever the method.
+_MOST_EXACT = 20_000
+
+
+class WidthRoom:
+    def __init__(self, study: StudySpec, ground: Ground, valuation: Valuation) -> None:
+        assert study.width is not None
+        self._rule, self._ground, self._grid = study.width, ground, ground.model.grid
+        self._solid = ground.cells_of(ground.model.tonnes > 0)
+        best = valuation.best(0)
+        ore = best > 0
+        for index, destination in enumerate(study.destinations):
+            if destination.processes:
+                ore |= np.isfinite(best) & (valuation.value(index, 0) == best)
+        self._ore = ground.cells_of(ore) & self._solid
+        size = int(ground.reachable.sum()) * study.horizon.periods
+        self._complete = self._rule.method == "exact" or size <= _SMALL
+        if self._complete and size > _MOST_EXACT:
+            raise InputError(
+                f'{study.name}, schedule.width_method: "exact" takes up to {_MOST_EXACT:,} blocks x periods, '
+                f'and this study has {size:,}\n  Use "search", which takes mining.width_target = 1 too.',
+                "TOO_LARGE",
+                file=study.name,
+                key="schedule.width_method",
+            )
+
+    def around(self, cells: BoolArray) -> BoolArray:
+        if self._complete:
+            return cells | self._ground.reachable
+        return cells if self._rule.method == "arcs" else cells | self._room_for_ore(cells)
+
+    def stated_for(self, candidates: Candidates) -> Candidates:
+        assert candidates.cell is not None
+        shape = self._grid.shape[::-1]
+        width = Width(
+            template=self._rule.template(self._grid),
+            target=self._rule.target,
+            method=self._rule.method,
+            air=~self._solid.reshape(shape),
+            ore=self._ore.reshape(shape)[tuple(candidates.cell.T[::-1])],
+            complete=self._complete,
+        )
+        return replace(candidates, width=width)
+
+    def _room_for_ore(self, cells: BoolArray) -> BoolArray:
+        """Around each of these cells that is ore, the templates that add the fewest others."""
+        ore, room, settled = (
+            mask.reshape(self._grid.shape[::-1])
+            for mask in (cells & self._ore, self._ground.reachable, ~self._solid | (cells & ~self._ore))
+        )
+        return Template(*self._rule.template(self._grid)).widened(ore, room, settled).ravel()

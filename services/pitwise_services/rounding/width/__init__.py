@@ -1,0 +1,1 @@
+"""Schedules that keep a mining width (after Yarmuch and Sepulveda, 2024)."""

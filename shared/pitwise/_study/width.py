@@ -1,0 +1,36 @@
+"""The keys mining.width, mining.width_target and schedule.width_method."""
+
+from dataclasses import replace
+
+from pitwise._study import units
+from pitwise._study.economics import distance
+from pitwise._study.section import Section
+from pitwise._study.spec import MiningWidth, Schedule
+
+_DEFAULT_TARGET = 0.8
+
+
+def read_width(study: Section, schedule: Schedule) -> MiningWidth | None:
+    mining, scheduling = study.table("mining"), study.table("schedule")
+    if "width" not in mining:
+        for section, key in ((mining, "width_target"), (scheduling, "width_method")):
+            if key in section:
+                raise section.error(key, 'needs mining.width, such as [4, 4] or "60 m"')
+        return None
+    if schedule.by != "block":
+        raise mining.error("width", 'applies only with schedule.by = "block"\n  Use pushbacks.width instead.')
+    for table in ("stockpiles", "fleet", "cave"):
+        if table in study:
+            cause = f"is not supported together with [{table}]\n  Remove one of the two."
+            raise mining.error("width", cause, "NOT_SUPPORTED")
+    found = mining.get("width")
+    sides = found if isinstance(found, list) else [found, found]
+    if len(sides) != 2:
+        raise mining.mismatch("width", found, 'one width, or two along x and y, as in [4, 4] or "60 m"')
+    x, y = (distance(replace(mining, entries={"width": side}), "width", units.LENGTH) for side in sides)
+    assert x is not None and y is not None
+    method = scheduling.choice("width_method", ("search", "arcs", "exact"), "search")
+    target = units.number(mining, "width_target", units.FRACTION, _DEFAULT_TARGET)
+    if method == "exact" and "width_target" in mining and target < 1:
+        mining.note("width_target", 'is taken as 1, since schedule.width_method is "exact"')
+    return MiningWidth(x, y, 1.0 if method == "exact" else target, method)
