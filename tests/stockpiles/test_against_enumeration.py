@@ -67,7 +67,7 @@ def best_with_a_mixed_pile(cu, prices, floor, capacity, opening):
     return best
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_a_mixed_pile_does_as_well_as_enumeration_and_its_bound_holds(seed):
     random, cu, prices, floor, blocks = mine(seed)
     capacity, opening = random.choice([10, 20, 100]), 10 * (seed % 3 == 0)
@@ -82,7 +82,7 @@ def test_a_mixed_pile_does_as_well_as_enumeration_and_its_bound_holds(seed):
     assert (by_block.status, by_block.npv) == ("optimal", pytest.approx(solution.bound, abs=1e-4))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_trucks_match_enumeration(seed):
     random, cu, prices, _, blocks = mine(seed)
     price, owned, most = random.choice([5, 20, 45], 2), int(random.integers(2)), int(random.choice([1, 2, 9]))

@@ -66,11 +66,37 @@ def test_plans_pass_the_audit_and_use_the_piles(rules, by):
     assert solution.npv > 0.95 * solution.bound
 
 
+def test_a_mixed_pile_is_planned_to_the_gap_where_the_search_is_by_annealing():
+    text, blocks = mine((8, 6, 4), 0, scale=12)
+    solution, audited = planned(
+        text + RULES[3].partition("[fleet")[0], blocks, Control(work_limit=1, gap=0.04)
+    )
+    assert solution.stopped_by == "gap"
+    assert sum(column(audited, "reclaim", "tonnes")) > 100
+
+
+def test_dear_trucks_hold_mining_back_where_the_search_is_by_annealing():
+    text, blocks = mine((8, 6, 4), 0, scale=12)
+    text += '[fleet.haul]\nuse = "(45 - z) / 10"\nhours = 150\nprice = '
+    control = Control(work_limit=0.3, gap=0.03)
+    cheap, dear = (planned(text + price, blocks, control)[1] for price in ("1", "300"))
+    assert 0 < sum(column(dear, "fleet", "bought")) < sum(column(cheap, "fleet", "bought"))
+
+
 def test_a_plan_comes_back_when_no_time_is_left():
     text, blocks = mine((8, 6, 4), 0, scale=12)
     solution, audited = planned(text + RULES[3], blocks, Control(deadline=0))
     assert solution.stopped_by == "time_limit"
     assert audited
+
+
+def test_an_opening_stock_is_reclaimed_with_nothing_to_mine():
+    text, _ = mine((1, 1, 1), 0)
+    blocks = grid((1, 1, 1), tonnes=10, cu=0, arsenic=0, rock="FR")
+    solution, audited = planned(f'{text}[stockpiles.a]\nfeeds = "mill"\n{OPENING}', blocks)
+    # No ore loss or dilution: 12 t at 0.8%, of which 60% is recovered. Period 3's price is worth waiting for.
+    assert solution.npv == pytest.approx(12 * (0.008 * 0.6 * 1200 - 3) / 1.15**2)
+    assert column(audited, "stockpiles", "stock") == pytest.approx([12, 12, 0, 0])
 
 
 def test_a_floor_in_the_tail_is_met_from_the_pile_or_found_impossible():

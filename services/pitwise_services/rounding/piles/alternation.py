@@ -45,6 +45,7 @@ class Alternation:
         self._best: _Found | None = None
         self._bound = math.inf
         self._exact = False  # Whether the last search proved its plan the best at its shares and trucks.
+        self._cut_short_by: str | None = None  # The user's limit, if it ended the last search.
 
     def run(self) -> tuple[Solution, FloatArray]:
         """The best plan, and the shares at which it reclaims."""
@@ -73,7 +74,7 @@ class Alternation:
         return replace(
             found,
             status="no_solution" if not best else "optimal" if self._gap <= OPTIMAL else "feasible",
-            stopped_by=self._verdict() or ("stall" if self._exact or not self._limited else self._limit),
+            stopped_by=self._verdict() or self._cut_short_by or "stall",
             bound=max(self._bound, best.npv) if best else self._bound,
             lp_bound=first.lp_bound,
             duals=first.duals,
@@ -123,6 +124,8 @@ class Alternation:
         )
         found = self._solver(problem, guide, self._spend(fraction))
         self._exact = found.status in ("optimal", "infeasible") and fleet is None
+        cut_short = self._limited and found.stopped_by in ("time_limit", "work_limit")
+        self._cut_short_by = found.stopped_by if cut_short else None
         if fleet is None and not self._mixing and found.bound is not None:
             self._bound = min(self._bound, found.bound)
         return found
@@ -177,10 +180,6 @@ class Alternation:
         if self._best is None:
             return math.inf
         return (self._bound - self._best.npv) / max(abs(self._bound - self._problem.constant), 1e-3)
-
-    @property
-    def _limit(self) -> str:
-        return "time_limit" if self._control.work_limit is None else "work_limit"
 
     def _verdict(self) -> str | None:
         gap, default = self._control.gap, GAP_WITH_A_LIMIT if self._limited else DEFAULT_GAP
