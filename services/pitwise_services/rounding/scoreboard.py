@@ -24,6 +24,9 @@ class Scoreboard:
         self.bound = -math.inf if relaxation.bound is None else relaxation.bound
         self.clashes, self._duals = relaxation.clashes, relaxation.duals
         self.work = 0
+        # Where the best NPV is about 0, gaps are measured against this, and not against rounding.
+        gains = np.maximum(problem.use.csr() @ problem.worth[:, 0], 0).sum()
+        self._negligible = 1e-5 * float(gains) + 1e-3
         self._marked_gap, self._marked_work = math.inf, 0
 
     def post(self, finding: Finding) -> None:
@@ -45,7 +48,9 @@ class Scoreboard:
             return math.inf
         excess = self.bound - self.plan.npv
         return (
-            excess / max(abs(self.bound - self._problem.constant), 1e-3) if math.isfinite(excess) else excess
+            excess / max(abs(self.bound - self._problem.constant), self._negligible)
+            if math.isfinite(excess)
+            else excess
         )
 
     def verdict(self, lanes: int) -> str | None:

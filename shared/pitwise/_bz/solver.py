@@ -119,7 +119,10 @@ class Decomposition:
         """Phase one: minimise the shortfall until it is gone, or proved never to go."""
         elastic = Elastic(self.problem)
         problem, proved, last = elastic.priced(None), 0.0, -math.inf
-        while not control.spent(self.work) and (master := self._solve(problem, control)):
+        while not control.spent(self.work) and self._idle_steps <= STALL_STEPS:
+            self._idle_steps += 1
+            if (master := self._solve(problem, control)) is None:
+                return
             if master.value > -MET or (master.value + proved > -MET and proved <= MET):
                 self._unmet_steps = ELASTIC_STEPS - 1
                 return
@@ -129,6 +132,7 @@ class Decomposition:
                     return
             if master.value > last + MET:
                 self.partition.merge()
+                self._idle_steps = 0
             last = master.value
             if priced := self._pricer.price(problem, master.duals, control):
                 self.work += priced.work
