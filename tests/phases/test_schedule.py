@@ -106,10 +106,18 @@ def test_every_variant_and_limit_matches_the_whole_model(seed):
 
 def test_marvin_is_proven_within_half_a_percent(shared_data):
     _, solution = planned(
-        valued_file(shared_data / "marvin/marvin-phases.toml"), Control(gap=0.005, work_limit=60)
+        valued_file(shared_data / "marvin/marvin-phases.toml"), Control(gap=0.005, work_limit=60, threads=2)
     )
     assert solution.stopped_by == "gap"
     assert 847.8e6 < solution.npv <= solution.bound <= solution.npv / 0.995
+
+
+def test_a_deposit_that_does_not_pay_gets_an_empty_plan(shared_data):
+    def poor(text):
+        return text.replace("revenue - 3", "revenue - 99").replace('column = "phase"', "")
+
+    _, solution = planned(valued_file(shared_data / "examples/bench-phase/study.toml", poor), Control())
+    assert (solution.status, solution.npv, len(solution.schedule.block)) == ("optimal", 0, 0)
 
 
 def test_a_cancelled_search_still_gives_a_plan_and_a_bound(shared_data):

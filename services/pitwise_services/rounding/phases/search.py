@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from pitwise_services.rounding.phases.timing import Timing
 
 OPTIMAL = 1e-6
 _CUT_DEPTH = 1.5e-4  # The share of the bound by which a cut must be violated to be worth its place.
+_ROUNDS = 2  # Of cuts at each node.
 _ROUTING_EVERY = 12  # Splits between looks for new prices.
 _IMPROVING_SHARE = 0.25  # Of the work, for the search near the best plan.
 # With no gap given: from this much work on, this gap will do. The last applies only with no limit set.
@@ -39,7 +41,9 @@ class Search:
     def __init__(self, timing: Timing, deadlines: Deadlines, root: Node, control: Control) -> None:
         self._problem, self._control, self._root = timing.problem, control, root
         self._timing, self._deadlines, self._envelope = timing, deadlines, Envelope(timing)
-        self._bounding = Bounding(self._envelope, deadlines, root, control)
+        # One for each side of a split, so that the result is the same on one core or two.
+        self._boundings = [Bounding(self._envelope, deadlines, root, control) for _ in range(2)]
+        self._bounding = self._boundings[0]
         self._branching = Branching(self._envelope, deadlines)
         self._random = np.random.default_rng(control.seed)
         self._numbers = itertools.count()
@@ -85,8 +89,11 @@ class Search:
         while (reason := self._stopped_by()) is None and self._open:
             before = self._work
             if improving < _IMPROVING_SHARE * (before - rooted):
+                gap = self.gap
                 self._improve(next(neighbourhoods))
-                improving += self._work - before + 1e-3
+                # Effort that barely closed the gap counts extra, which leaves more for the proof.
+                fruitless = self.best is not None and self.gap > 0.98 * gap
+                improving += (self._work - before + 1e-3) * (3 if fruitless else 1)
             else:
                 if (splits := splits + 1) % _ROUTING_EVERY == 0:
                     self._learn_from(self._open[0].bounded)
@@ -97,7 +104,7 @@ class Search:
 
     @property
     def _work(self) -> float:
-        return (self._bounding.work + self._routing_work) / WORK_PER_SECOND
+        return (sum(bounding.work for bounding in self._boundings) + self._routing_work) / WORK_PER_SECOND
 
     @property
     def _depth(self) -> float:
@@ -132,7 +139,7 @@ class Search:
         bounded = Bounded(self.bound)
         for production in (False, False, True, True):
             found = self._bounding.solve(
-                self._root, self._cutoff, 7 if production else 3, self._depth, production
+                self._root, bounded, self._cutoff, 7 if production else 3, self._depth, production
             )
             bounded = bounded if found.value == math.inf else found
             self._ceiling = min(self._ceiling, bounded.value)
@@ -160,12 +167,14 @@ class Search:
             heap.clear()
             return value
         if (branches := self._branching.split(parent.node, point)) is not None:
-            parts = [(node, self._bounding.solve(node, self._cutoff, 1, self._depth)) for node in branches]
+            parts = self._sides(branches, parent.bounded)
         else:
             # The timing is a plan, but the envelope may have overrated it: its own prices correct that.
             self._route(self._branching.settled(parent.node, point), 1e-8, apart=0.0)
             exact = 0.01 * OPTIMAL * max(abs(value), 1e-3 * self._timing.money)
-            again = self._bounding.solve(parent.node, self._cutoff, 20, exact, production=False)
+            again = self._bounding.solve(
+                parent.node, parent.bounded, self._cutoff, 20, exact, production=False
+            )
             same = again.point is not None and np.allclose(again.point, point, rtol=0, atol=1e-10)
             parts = [(parent.node, Bounded(value) if same else again)]
         heapq.heappop(heap)
@@ -175,6 +184,13 @@ class Search:
             else:
                 self._keep(heap, node, replace(bounded, value=min(bounded.value, value)))
         return dropped
+
+    def _sides(self, nodes: list[Node], parent: Bounded) -> list[tuple[Node, Bounded]]:
+        def bounded(bounding: Bounding, node: Node) -> tuple[Node, Bounded]:
+            return node, bounding.solve(node, parent, self._cutoff, _ROUNDS, self._depth)
+
+        with ThreadPoolExecutor(min(2, self._control.threads)) as pool:
+            return list(pool.map(bounded, self._boundings, nodes))
 
     def _dive(self, node: Node, bounded: Bounded) -> None:
         """Settle the periods in order, each time taking the better side."""
@@ -186,7 +202,10 @@ class Search:
             sides = []
             for side in branches:
                 sides.append(
-                    (side, self._bounding.solve(side, self._cutoff, 1, self._depth, production=False))
+                    (
+                        side,
+                        self._bounding.solve(side, bounded, self._cutoff, 1, self._depth, production=False),
+                    )
                 )
                 if sides[0][1].value >= bounded.value - 2 * self._depth:
                     break
@@ -214,7 +233,7 @@ class Search:
         node = self._deadlines.tightened(neighbourhood)
         if node is None:
             return
-        bounded = self._bounding.solve(node, self._cutoff, 2, self._depth)
+        bounded = self._bounding.solve(node, self._open[0].bounded, self._cutoff, 2, self._depth)
         self._dive(node, bounded)
 
     def _route(self, node: Node, tolerance: float, apart: float = 0.05) -> None:
