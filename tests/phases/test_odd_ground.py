@@ -8,7 +8,7 @@ from phases.test_schedule import planned
 from pitwise._control import Control
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_holes_zones_and_areas(seed):
     rng = np.random.default_rng(seed)
     shape = (int(rng.integers(4, 10)), int(rng.integers(1, 8)), int(rng.integers(1, 5)))

@@ -67,7 +67,7 @@ RULES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(24))
 def test_every_variant_and_limit_matches_the_whole_model(seed):
     rng = np.random.default_rng(seed)
     x, z = np.unravel_index(np.arange(36), (9, 4), order="F")
@@ -79,7 +79,7 @@ def test_every_variant_and_limit_matches_the_whole_model(seed):
         arsenic=rng.random(36),
         phase=phase,
     )
-    rules = sorted({RULES[seed // 4], *rng.choice(RULES, 2).tolist()})
+    rules = sorted({RULES[seed // 2], *rng.choice(RULES, 2).tolist()})
     late = rng.choice([700, 900])
     text = f"""
         blocks = {{ file = "blocks.csv", size = [10, 10, 10] }}

@@ -19,8 +19,8 @@ _SLACK = 2e-3  # A cut that is further than this from tight is not handed on.
 
 
 class _Row(NamedTuple):
-    index: IntArray
-    value: FloatArray
+    variables: IntArray
+    factors: FloatArray
     upper: float
 
 
