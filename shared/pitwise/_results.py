@@ -51,6 +51,7 @@ class Results:
     pit_blocks: int | None = None
     pit_value: float | None = None
     width_satisfied: float | None = None  # None with no mining width, or nothing mined.
+    short_of_width: bool = False  # Whether that share misses its target.
     violations: tuple[Violation, ...] = ()
     warnings: tuple[str, ...] = ()
     schedule: Schedule | None = None

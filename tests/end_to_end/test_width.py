@@ -27,3 +27,15 @@ def test_slivers_are_warned_of_mapped_and_found_again_by_a_check(client, shared_
     assert len(plan.warnings) == len(checked.warnings) and "width_target is not reached" in plan.warnings[-1]
     assert plan.table("planned_blocks")["mining_width"].to_pylist().count("too narrow") == 2
     assert b"Blocks that are too narrow" in plan.read("report.html")
+
+
+def test_improving_a_narrow_plan_widens_it_though_that_costs_npv(client, shared_data, tmp_path):
+    study, base = tmp_path / "study.toml", shared_data / "examples/width/study.toml"
+    study.write_text(f'extends = {json.dumps(str(base))}\nschedule.width_method = "search"\n')
+    rows = (f"{block},{period}\n" for block, period in enumerate("32111132-2") if period != "-")
+    (tmp_path / "free.csv").write_text("block,period\n" + "".join(rows))
+
+    better = client.check(study, tmp_path / "free.csv", improve=True)
+
+    assert (better.given_npv, better.npv) == pytest.approx((38.7077, 37.6559), abs=1e-4)
+    assert better.width_satisfied == 1 and not any("width" in warning for warning in better.warnings)

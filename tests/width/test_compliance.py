@@ -74,7 +74,6 @@ def test_a_width_is_blocks_or_a_length(width, template):
         ("mining = { width = 4, width_target = 80 }", "write 0.8"),
         ('mining.width = 4\nschedule.width_method = "best"', "search, arcs"),
         ('mining.width = 4\nschedule.by = "bench-phase"', "pushbacks.width"),
-        ("mining.width = 4\nfleet.trucks = { use = 1, hours = 1, price = 1, max = 2 }", "together with"),
     ],
 )
 def test_bad_keys_are_refused(keys, words):

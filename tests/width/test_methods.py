@@ -97,6 +97,22 @@ def test_the_search_reaches_its_target_and_beats_the_arcs():
     assert searched.audit.npv > 0.9 * searched.solution.without_width.npv
 
 
+@pytest.mark.parametrize(
+    "more",
+    [
+        '[stockpiles.low]\nfeeds = "mill"',
+        '[stockpiles.low]\nfeeds = "mill"\nreclaim = "by-block"',
+        "[fleet.haul]\nuse = 1\nhours = 40\nprice = 30",
+    ],
+)
+def test_width_goes_with_piles_and_trucks(more):
+    found = planned(orebody(f"width = 3\n{more}"), work_limit=0.3, gap=0.05)
+
+    assert found.audit.width_satisfied >= 0.8 and not found.audit.violations
+    assert found.audit.npv == pytest.approx(found.solution.npv)
+    assert found.audit.npv > 0.85 * found.solution.without_width.npv
+
+
 def test_a_work_limit_repeats_and_no_time_still_gives_a_plan():
     inputs = orebody("width = [3, 2]")
 

@@ -118,6 +118,7 @@ class Servicer(Worker):
             warnings=results.warnings,
             timing=results.timing,
             width_satisfied=results.width_satisfied,
+            short_of_width=results.short_of_width,
         )
         for violation in results.violations:
             facts = {

@@ -39,6 +39,7 @@ def with_width(results: Results, rule: MiningWidth, model: BlockModel, dug: Time
     return replace(
         results,
         width_satisfied=share,
+        short_of_width=share < rule.target,
         layers=results.layers | {"width": layer},
         violations=results.violations + tuple(found.violations),
         warnings=results.warnings + tuple(found.warnings),

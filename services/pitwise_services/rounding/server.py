@@ -15,14 +15,15 @@ class Servicer(Worker):
     def FindSchedule(self, request: pb.FindScheduleRequest, control: Control) -> pb.FindScheduleResponse:
         problem = self.store.load(request.problem, Problem)
         relaxation = self.store.load(request.relaxation, Relaxation)
-        if needs_piles_or_trucks(problem):
+        if problem.width:
+            found = schedule_wide(problem, relaxation, control, self.warm_start(request))
+        elif needs_piles_or_trucks(problem):
             solver = schedule_phases if request.by_bench_phase else schedule
             found = schedule_with_piles(solver, problem, relaxation, control)
         elif request.by_bench_phase:
             found = schedule_phases(problem, relaxation, control)
         else:
-            search = schedule_wide if problem.width else schedule
-            found = search(problem, relaxation, control, self.warm_start(request))
+            found = schedule(problem, relaxation, control, self.warm_start(request))
         return pb.FindScheduleResponse(
             solution=self.store.save(found),
             status=found.status,

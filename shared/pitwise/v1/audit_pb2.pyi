@@ -35,11 +35,14 @@ class Audit(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     TIMING_FIELD_NUMBER: _builtins.int
     WIDTH_SATISFIED_FIELD_NUMBER: _builtins.int
+    SHORT_OF_WIDTH_FIELD_NUMBER: _builtins.int
     npv: _builtins.float
     pit_blocks: _builtins.int
     pit_value: _builtins.float
     timing: _builtins.str
     width_satisfied: _builtins.float
+    short_of_width: _builtins.bool
+    """Whether that share misses mining.width_target."""
     @_builtins.property
     def results(self) -> _types_pb2.Artifact:
         """The result tables, for the report service."""
@@ -59,10 +62,11 @@ class Audit(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         timing: _builtins.str = ...,
         width_satisfied: _builtins.float | None = ...,
+        short_of_width: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "width_satisfied", b"width_satisfied"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "timing", b"timing", "violations", b"violations", "warnings", b"warnings", "width_satisfied", b"width_satisfied"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "short_of_width", b"short_of_width", "timing", b"timing", "violations", b"violations", "warnings", b"warnings", "width_satisfied", b"width_satisfied"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__npv: _TypeAlias = _typing.Literal["npv"]  # noqa: Y015
     _WhichOneofArgType__npv: _TypeAlias = _typing.Literal["_npv", b"_npv"]  # noqa: Y015

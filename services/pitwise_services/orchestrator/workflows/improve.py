@@ -11,8 +11,9 @@ from pitwise_services.orchestrator.workflows.plan import find_plan
 def improve(run: Run, imported: stages.Imported, stated: stages.Formulated, given: Audit) -> None:
     summary = run.summary
     summary.details.update({"given_npv": given.npv, "given_violations": list(given.violations)})
-    run.remark(Remarks(warnings=given.warnings))
-    rival = None if given.violations else given
+    # Its shortfall would read as that of the plan which replaces it.
+    run.remark(Remarks(warnings=[text for text in given.warnings if not text.startswith("mining.width")]))
+    rival = None if given.violations or given.short_of_width else given
     planned = find_plan(run, imported, stated, rival=rival)
     if planned and (rival is None or planned.audit.npv >= rival.npv):
         stages.report(run, imported, planned.audit, given)

@@ -13,6 +13,10 @@ from pitwise._problem import Problem
 from pitwise._solution import Clash, Relaxation, Solution, Start
 from pitwise._windows import arc_windows
 from pitwise_services.rounding.finding import Finding
+from pitwise_services.rounding.piles import at_shares, needs_piles_or_trucks, search_shares
+from pitwise_services.rounding.piles.entries import routes_of
+from pitwise_services.rounding.piles.reclaim import with_reclaim
+from pitwise_services.rounding.piles.trucks import without_spare_trucks
 from pitwise_services.rounding.plan import Plan, valued
 from pitwise_services.rounding.schedule import TINY, schedule
 from pitwise_services.rounding.scoreboard import OPTIMAL, Scoreboard
@@ -30,21 +34,37 @@ SECOND_LP_WORK = 100 * WORK_PER_SECOND
 def schedule_wide(
     problem: Problem, relaxation: Relaxation, control: Control, start: Start | None = None
 ) -> Solution:
-    assert problem.width is not None
-    no_rule = problem.width.template == (1, 1) or problem.width.target == 0 or not problem.units
+    """Mixed stockpiles are drawn on at the shares that suit the first plan."""
+    rule = problem.width
+    assert rule is not None
+    no_rule = rule.template == (1, 1) or rule.target == 0 or not problem.units
     first = _bounds_only(replace(control.share(FIRST_PASS), gap=max(control.gap or 0, FIRST_GAP)))
-    free = schedule(replace(problem, width=None), relaxation, control if no_rule else first, start)
-    if free.schedule is None:
+    plain, first = replace(problem, width=None), control if no_rule else first
+    if needs_piles_or_trucks(problem):
+        free, shares = search_shares(schedule, plain, relaxation, first)
+    else:
+        free, shares = schedule(plain, relaxation, first, start), None
+    if free.npv is None:
         return free
-    if no_rule:
-        return replace(free, without_width=free)
-    rest = replace(control, work_limit=control.work_limit and (1 - FIRST_PASS) * control.work_limit)
-    problem = replace(problem, earliest=relaxation.earliest, latest=relaxation.latest)
-    templates, relaxation = Templates(problem), replace(relaxation, bound=free.bound, duals=free.duals)
-    by_method = _by_arcs if templates.rule.method == "arcs" else _by_search
-    found = by_method(templates, relaxation, _plan_of(problem, free), rest)
-    if found.npv is not None and free.npv is not None and found.npv > free.npv:
+    found = free
+    if not no_rule:
+        fixed = replace(
+            at_shares(problem, shares),
+            earliest=relaxation.earliest,
+            latest=relaxation.latest,
+            width=replace(rule, complete=rule.complete and shares is None),
+        )
+        found = (_by_arcs if rule.method == "arcs" else _by_search)(
+            Templates(fixed),
+            replace(relaxation, bound=free.bound, duals=free.duals, columns=free.columns),
+            _plan_of(fixed, free),
+            replace(control, work_limit=control.work_limit and (1 - FIRST_PASS) * control.work_limit),
+        )
+    if found.npv is not None and found.npv > free.npv:
         free = found  # A plan that keeps the width is also one with no rule.
+    found, free = (
+        with_reclaim(problem, without_spare_trucks(problem, each), shares) for each in (found, free)
+    )
     return replace(found, without_width=free)
 
 
@@ -127,15 +147,7 @@ def _dug(problem: Problem, plan: Plan) -> FloatArray:
 def _plan_of(problem: Problem, solution: Solution) -> Plan:
     entries = solution.schedule
     assert entries is not None and solution.npv is not None
-    destinations = int(problem.route_destination.max(initial=0)) + 1
-    key = (
-        problem.parcel_block[problem.route_parcel].astype(np.int64) * destinations + problem.route_destination
-    )
-    order = np.argsort(key)
-    route = order[
-        np.searchsorted(key[order], entries.block.astype(np.int64) * destinations + entries.destination)
-    ]
-    share = np.zeros(len(key))
+    route, share = routes_of(problem, entries), np.zeros(problem.route_start[-1])
     share[route] = entries.fraction
     # Units of air go as soon as they can.
     period = np.where(np.diff(problem.parcel_start) > 0, problem.periods, problem.earliest)

@@ -42,9 +42,8 @@ class WideSearch:
         self._problem, self._landscape = templates.problem, Landscape(templates.problem)
         worthwhile = self._problem.units > FEWEST_UNITS and max(templates.rule.template) > 2
         self._coarse = templates.coarser() if worthwhile else None
-        self._price = (
-            0.8 * max(1 - templates.rule.target, 0.01) ** -0.65
-        )  # A first guess, fitted on porphyries.
+        # A first guess, fitted on a porphyry. The runs steer it to what this deposit needs.
+        self._guess = self._price = 0.8 * max(1 - templates.rule.target, 0.01) ** -0.65
         self.nearest = free
         self._post(_Outcome(free, self._price, 0))
 
@@ -107,7 +106,8 @@ class WideSearch:
         mean = np.rint(np.bincount(holder, free.period) / np.bincount(holder))
         period = _mended(templates.problem, mean.astype(np.int32))
         run = WideRun(Landscape(templates.problem), templates, period, free.duals, free.columns, seed)
-        run.shape(self._price, work, control)
+        # A good shape lowers the price that the fine run needs, which is no reason to shape less.
+        run.shape(max(self._price, self._guess**0.75 * self._price**0.25), work, control)
         return _mended(problem, run.period[holder]), run.duals, run.work
 
     def _finish(self, run: WideRun, packing: float, control: Control) -> tuple[Plan | None, int]:
