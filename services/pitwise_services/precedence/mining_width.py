@@ -19,6 +19,8 @@ from pitwise_services.precedence.widening import Template
 # Blocks that can be reached x periods.
 _SMALL = 2_000  # Up to here, all are candidates whatever the method.
 _MOST_EXACT = 20_000
+# Where this much of the ore has room, the rest is teeth of the wall, which seldom pay for their cones.
+_WIDE_ENOUGH = 0.95
 
 
 class WidthRoom:
@@ -67,4 +69,7 @@ class WidthRoom:
             mask.reshape(self._grid.shape[::-1])
             for mask in (cells & self._ore, self._ground.reachable, ~self._solid | (cells & ~self._ore))
         )
-        return Template(*self._rule.template(self._grid)).widened(ore, room, settled).ravel()
+        template = Template(*self._rule.template(self._grid))
+        if template.wide(ore, settled).sum() >= _WIDE_ENOUGH * ore.sum():
+            return cells
+        return template.widened(ore, room, settled).ravel()
