@@ -1,6 +1,6 @@
 """The whole `pitwise transition` command on nine levels of about 500 drawpoints, over 15 periods.
 
-    python loadtests/transition.py [--layout hexagonal] [--order pit-first] [--shared] [--out DIR]
+    python loadtests/transition.py [--layout rectangular] [--order pit-first] [--shared] [--out DIR]
 
 The deposit is the `deep-porphyry` example in smaller blocks. The run is a fresh process with an empty
 store. No open tool does this job, so there is no peer. Exits 1 if it misses five minutes, a proven gap
@@ -54,7 +54,7 @@ def write_study(folder: Path, arguments: argparse.Namespace) -> Path:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--layout", choices=("rectangular", "hexagonal"), default="rectangular")
+    parser.add_argument("--layout", choices=("rectangular", "hexagonal"), default="hexagonal")
     parser.add_argument("--order", choices=("together", "pit-first"), default="together")
     parser.add_argument("--shared", action="store_true", help="both mines feed one mill")
     parser.add_argument("--gap", default=str(GAP), help="passed to the command")

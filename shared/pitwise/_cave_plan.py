@@ -1,11 +1,14 @@
-"""What the caving service gives, and how caved rock is valued."""
+"""A study's cave as several services see it: its plan, its checks, and how caved rock is valued."""
 
 from dataclasses import dataclass
 
 from pitwise._arrays import FloatArray, IntArray
 from pitwise._errors import InputError
+from pitwise._model import BlockModel
+from pitwise._results import RowPrices
 from pitwise._study.spec import Cave, Mining, PerBlock, Schedule, StudySpec
 
+SLACK = 1e-6  # Metres by which elevations may differ and still count as equal.
 PIT, CAVE, BOTH = "pit alone", "cave alone", "pit and cave"  # What a transition chooses between.
 
 
@@ -19,6 +22,7 @@ class CavePlan:
     y: FloatArray
     period: IntArray
     tonnes: FloatArray
+    prices: RowPrices | None = None
 
 
 def required_cave(study: object) -> Cave:
@@ -53,3 +57,33 @@ def cave_as_mine(study: StudySpec) -> StudySpec:
         pushbacks=study.pushbacks,
         currency=study.currency,
     )
+
+
+def cave_of(study: StudySpec, model: BlockModel) -> Cave:
+    """The study's cave, checked against the model."""
+    cave, grid = required_cave(study), model.grid
+    bottom, top = grid.origin[2], surface(model)
+    for level in cave.levels:
+        if not bottom - SLACK <= level < top - SLACK:
+            cause = (
+                f"{level:.10g} is outside the block model, which spans elevations {bottom:.10g} to {top:.10g}"
+            )
+            raise _refusal(study, "cave.levels", cause, "LEVEL_OUTSIDE_MODEL")
+    for key, length, block in (
+        ("spacing", cave.spacing, max(grid.size[:2])),
+        ("height", cave.height, grid.size[2]),
+    ):
+        if length < block - SLACK:
+            cause = f"{length:g} m is less than one block of {block:g} m, so columns would be empty"
+            raise _refusal(study, f"cave.{key}", cause, "OUT_OF_RANGE")
+    return cave
+
+
+def surface(model: BlockModel) -> float:
+    """The top of the highest bench that holds a block."""
+    bench = int(model.grid.indices(model.cell.max(keepdims=True))[2][0])
+    return model.grid.origin[2] + (bench + 1) * model.grid.size[2]
+
+
+def _refusal(study: StudySpec, key: str, cause: str, reason: str) -> InputError:
+    return InputError(f"{study.name}, {key}: {cause}", reason, file=study.name, key=key)

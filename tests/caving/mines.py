@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pitwise._cave_plan import cave_as_mine
+from pitwise._cave_plan import cave_as_mine, cave_of
 from pitwise._study import parse_study
 from pitwise_services.blockmodel.importing import import_blocks
 from pitwise_services.blockmodel.valuation import value_blocks
-from pitwise_services.caving.level import cave_of, lay_out
+from pitwise_services.caving.level import lay_out
 
 
 @dataclass

@@ -16,10 +16,11 @@ from pitwise_services.caving.problem import state
 def audited_schedule(mine, control):
     study, model, level = laid_out(mine.files)
     problem = state(level, mine.advance[0])
-    found = scheduling.schedule(problem, find_bound(problem, control), control)
+    relaxed = find_bound(problem, control)
+    found = scheduling.schedule(problem, relaxed, control)
     if found.draws is not None:
         faults = Findings(model, len(mine.prices))
-        plan = scheduling.as_plan(problem, mine.advance[0], found.draws)
+        plan = scheduling.as_plan(problem, mine.advance[0], found.draws, relaxed.duals)
         assert audit_cave(study, model, plan, None, faults).npv == pytest.approx(
             found.value - level.development
         )

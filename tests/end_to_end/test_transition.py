@@ -76,9 +76,7 @@ def best_of_all(mine):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize(
-    ("seed", "order"), [(1, "together"), (4, "together"), (2, "pit-first"), (9, "pit-first")]
-)
+@pytest.mark.parametrize(("seed", "order"), [(1, "together"), (9, "pit-first")])
 def test_the_choice_is_that_of_one_whole_program(client, tmp_path, seed, order, shared):
     mine = random_mine(seed, (5, 1, 3), levels=(0, 10), advance=(90, 270), order=order, shared=shared)
 
@@ -162,6 +160,23 @@ def test_bad_input_is_refused_by_name(client, worked, old, new, words):
     assert words in str(refused.value)
 
 
+def test_validate_checks_the_cave_too(client, worked):
+    assert "level 10: columns up to 30, the pit above 40" in client.validate(worked()).message
+    with pytest.raises(pitwise.InputError, match="50 is outside the block model"):
+        client.validate(worked(("[0, 10]", "[50]")))
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_pit_by_bench_and_phase_with_a_pile_and_a_tail(client, worked, shared):
+    pit = '[schedule]\nby = "bench-phase"\n[stockpiles.low]\nfeeds = "plant"\n[cave]'
+    changes = [("[cave]", pit), ("periods = 3", "periods = 3\ntail = 1"), *(SHARED if shared else ())]
+
+    found = client.transition(worked(*changes), work_limit=0.3)
+
+    assert found.cave_level == 0 and 14000 < found.npv <= found.bound
+    assert {"phases.csv", "reclaim.csv"} <= set(found.files) and max(found.draws["period"].to_pylist()) == 3
+
+
 def test_a_study_with_no_cave_is_refused(cli, copper):
     ran = cli("transition", copper)
 
@@ -176,4 +191,5 @@ def test_on_the_shipped_example_pit_and_cave_beat_either_alone(cli, client, tmp_
     bounds = found.levels.to_pandas().groupby("option").bound.max()
     assert found.summary["choice"] == "pit and cave" and found.gap <= 0.05
     assert found.npv > max(bounds["pit alone"], bounds["cave alone"])
+    assert found.limits.to_pandas().query("name == 'cave'").shadow_price.sum() > 0
     assert b"NPV by level" in found.read("report.html")

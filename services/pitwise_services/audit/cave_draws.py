@@ -18,7 +18,7 @@ from pitwise_services.audit import tables
 from pitwise_services.audit.cave_ground import TOUCH, Drawpoints, bench_floors, between
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.ledger import Gauge, Ledger, Moves, totals
-from pitwise_services.audit.limits import TOLERANCE, Reading, check_limits, read_gauge
+from pitwise_services.audit.limits import TOLERANCE, Reading, check_limits, limits_table, read_gauge
 from pitwise_services.audit.study_ledger import study_ledger
 
 
@@ -29,6 +29,7 @@ class AuditedCave:
     periods: pa.Table
     draws: pa.Table
     footprint: pa.Table
+    limits: pa.Table
     readings: list[Reading]
     layers: dict[str, Layer]
 
@@ -57,6 +58,7 @@ def audit_cave(
         periods=periods if moved.destination.any() else periods.take(np.arange(0, len(periods), 2)),
         draws=ground.draws_table(moved, ledger),
         footprint=ground.footprint_table(),
+        limits=limits_table(readings, plan.prices),
         readings=readings,
         layers=ground.layers(pit),
     )

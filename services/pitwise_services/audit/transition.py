@@ -16,7 +16,7 @@ from pitwise_services.audit.assumptions import assumptions
 from pitwise_services.audit.cave_draws import AuditedCave, audit_cave
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.jobs import audit_plan
-from pitwise_services.audit.limits import limit_kinds, limits_table
+from pitwise_services.audit.limits import limit_kinds
 
 _FIGURES = ("development", "advance", "first_cave_period", "pit_npv", "cave_npv", "npv", "bound")
 
@@ -108,7 +108,7 @@ def _combined(chosen: _Valued, cave: AuditedCave) -> Results:
     tables = {
         "periods": stacked(pit.tables["periods"], cave.periods).sort_by("period"),
         "cashflow": _cashflow(pit.tables["cashflow"], cave),
-        "limits": stacked(pit.tables["limits"], limits_table(cave.readings, None)),
+        "limits": stacked(pit.tables["limits"], cave.limits),
         "draws": cave.draws,
         "footprint": cave.footprint,
     }

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pitwise._arrays import BoolArray, FloatArray
+from pitwise._cave_plan import cave_as_mine, cave_of, surface
 from pitwise._model import BlockModel
 from pitwise._study import evaluate, holds, in_area, slope_zones
 from pitwise._study.spec import PerPeriod, Product, Range, StudySpec
@@ -24,6 +25,7 @@ def describe(study: StudySpec, model: BlockModel) -> str:
         "Conversions and defaults": study.notes,
         f"Block model {model.source}": _model(model),
         "Slopes, limits and areas": _rules(study, model, valuation),
+        "Block cave": _cave(study, model) if study.cave else (),
         "Totals in the ground": _totals(study, model, valuation),
         "Cut-off grades in the ground, in period 1": cut_offs(study, model, valuation),
         "The arithmetic of one block, in period 1": block_arithmetic(study, model, valuation),
@@ -57,6 +59,21 @@ def _study(study: StudySpec) -> Iterator[str]:
         )
     if study.schedule.by != "block":
         yield f"scheduled by {study.schedule.by}, variant {study.schedule.variant}"
+
+
+def _cave(study: StudySpec, model: BlockModel) -> Iterator[str]:
+    cave, valuation = cave_of(study, model), value_blocks(cave_as_mine(study), model)
+    for blend in cave.plant.blends:
+        evaluate(blend.grade, model, valuation.destinations[0].admitted)
+    yield f"{cave.layout} drawpoints {cave.spacing:g} m apart, advancing to azimuth " + ", ".join(
+        f"{azimuth:g}" for azimuth in cave.advance
+    )
+    for level in cave.levels:
+        roof, development = level + cave.height, cave.development * (surface(model) - level)
+        yield (
+            f"level {level:.10g}: columns up to {roof:.10g}, the pit above {roof + cave.pillar:.10g}, "
+            f"development {figure(development)}"
+        )
 
 
 def _model(model: BlockModel) -> Iterator[str]:

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
+from pitwise._cave_plan import SLACK
 from pitwise._model import Grid
 from pitwise._study.spec import Area, Cave, Destination, PerBlock, Range, StudySpec
-from pitwise_services.caving.level import SLACK
 
 PIT_OPTIONS = ("stockpiles", "fleet")
 

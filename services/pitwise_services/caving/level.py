@@ -5,16 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pitwise._arrays import FloatArray, IntArray
-from pitwise._cave_plan import required_cave
-from pitwise._errors import InputError
+from pitwise._cave_plan import SLACK, surface
 from pitwise._model import BlockModel
 from pitwise._study import evaluate, in_area
 from pitwise._study.spec import Cave, StudySpec
 from pitwise._valuation import Valuation
 from pitwise_services.caving.footprint import best_footprint
 from pitwise_services.caving.lattice import Lattice
-
-SLACK = 1e-6  # Metres by which elevations may differ and still count as equal.
 
 
 @dataclass(frozen=True)
@@ -34,32 +31,6 @@ class Level:
     )
     earliest: IntArray
     neighbours: IntArray  # 2 x pairs.
-
-
-def cave_of(study: StudySpec, model: BlockModel) -> Cave:
-    """The study's cave, checked against the model."""
-    cave, grid = required_cave(study), model.grid
-    bottom, top = grid.origin[2], surface(model)
-    for level in cave.levels:
-        if not bottom - SLACK <= level < top - SLACK:
-            cause = (
-                f"{level:.10g} is outside the block model, which spans elevations {bottom:.10g} to {top:.10g}"
-            )
-            raise _refusal(study, "cave.levels", cause, "LEVEL_OUTSIDE_MODEL")
-    for key, length, block in (
-        ("spacing", cave.spacing, max(grid.size[:2])),
-        ("height", cave.height, grid.size[2]),
-    ):
-        if length < block - SLACK:
-            cause = f"{length:g} m is less than one block of {block:g} m, so columns would be empty"
-            raise _refusal(study, f"cave.{key}", cause, "OUT_OF_RANGE")
-    return cave
-
-
-def surface(model: BlockModel) -> float:
-    """The top of the highest bench that holds a block."""
-    bench = int(model.grid.indices(model.cell.max(keepdims=True))[2][0])
-    return model.grid.origin[2] + (bench + 1) * model.grid.size[2]
 
 
 def lay_out(study: StudySpec, cave: Cave, model: BlockModel, valuation: Valuation, elevation: float) -> Level:
@@ -103,7 +74,3 @@ def lay_out(study: StudySpec, cave: Cave, model: BlockModel, valuation: Valuatio
         earliest=earliest[kept],
         neighbours=(np.cumsum(kept) - 1)[neighbours[:, kept[neighbours].all(axis=0)]],
     )
-
-
-def _refusal(study: StudySpec, key: str, cause: str, reason: str) -> InputError:
-    return InputError(f"{study.name}, {key}: {cause}", reason, file=study.name, key=key)

@@ -29,6 +29,11 @@ class Limits:
     limit: FloatArray
     on_plant: BoolArray
 
+    @property
+    def signs(self) -> FloatArray:
+        """-1 for a floor, and 1 for a ceiling."""
+        return np.array([-1.0 if name.endswith(".min") else 1.0 for name in self.name])
+
 
 @dataclass(frozen=True)
 class CaveProblem:

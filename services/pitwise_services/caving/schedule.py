@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, IntArray
+from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._cave_plan import CavePlan
 from pitwise._control import Control
 from pitwise._linear import solve
+from pitwise._results import RowPrices
 from pitwise_services.caving.bound import CaveBound, find_bound
 from pitwise_services.caving.openings import improved_openings, rounded_openings
 from pitwise_services.caving.problem import CaveProblem, Draws, active
@@ -52,12 +53,12 @@ def schedule(problem: CaveProblem, relaxed: CaveBound, control: Control) -> Cave
     )
 
 
-def as_plan(problem: CaveProblem, advance: float, draws: Draws) -> CavePlan:
-    level = problem.level
+def as_plan(problem: CaveProblem, advance: float, draws: Draws, duals: FloatArray) -> CavePlan:
+    level, limits = problem.level, problem.limits
     period, point = np.nonzero(active(draws.start, draws.length, problem.periods).T)
-    return CavePlan(
-        level.elevation, advance, level.x[point], level.y[point], period, draws.tonnes[point, period]
-    )
+    prices = RowPrices(limits.name, limits.period, duals * limits.signs)
+    x, y, tonnes = level.x[point], level.y[point], draws.tonnes[point, period]
+    return CavePlan(level.elevation, advance, x, y, period, tonnes, prices)
 
 
 class _Search:

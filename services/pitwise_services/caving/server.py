@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pitwise._cave_plan import cave_of
 from pitwise._control import Control
 from pitwise._hosting.steps import Worker, finite
 from pitwise._model import BlockModel
@@ -14,7 +15,7 @@ from pitwise.v1 import caving_pb2 as pb
 from pitwise.v1.worker_pb2 import Mine
 from pitwise_services.caving import confining
 from pitwise_services.caving.bound import CaveBound, find_bound
-from pitwise_services.caving.level import Level, cave_of, lay_out
+from pitwise_services.caving.level import Level, lay_out
 from pitwise_services.caving.problem import CaveProblem, state
 from pitwise_services.caving.schedule import as_plan, schedule
 from pitwise_services.caving.sharing import Estimate, after_pit, share_plant
@@ -64,7 +65,11 @@ class Servicer(Worker):
         else:
             relaxed = self.store.load(request.relaxation, CaveBound)
         found = schedule(problem, relaxed, control)
-        plan = None if found.draws is None else as_plan(problem, request.cave.advance, found.draws)
+        plan = (
+            None
+            if found.draws is None
+            else as_plan(problem, request.cave.advance, found.draws, relaxed.duals)
+        )
         return pb.ScheduleCaveResponse(
             plan=None if plan is None else self.store.save(plan),
             npv=finite(found.value),

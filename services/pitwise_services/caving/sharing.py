@@ -130,7 +130,7 @@ def _joined(pit: Problem, cave: CaveProblem, program: Program, plant_rows: Any) 
     rows, columns, limits = pit.rows, pit.columns, cave.limits
     position = {key: row for row, key in enumerate(zip(rows.name, rows.period.tolist(), strict=True))}
     names = [(limits.name[row], int(limits.period[row])) for row in np.flatnonzero(limits.on_plant)]
-    signs = [-1.0 if name.endswith(".min") else 1.0 for name, _ in names]
+    signs = limits.signs[limits.on_plant]
     into = sparse.csr_array(
         (signs, ([position[key] for key in names], plant_rows)),
         shape=(len(rows.name), len(program.row_lower)),

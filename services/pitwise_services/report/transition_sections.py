@@ -78,16 +78,25 @@ def _by_level(levels: pa.Table, money: str) -> Html:
     traces = []
     for option in (BOTH, CAVE):
         rows, fill = where(levels, "option", option), _FILLS[option]
-        hollow = {"symbol": "circle-open", "size": 7}
+        hollow = {
+            "mode": "lines+markers",
+            "marker": {"symbol": "circle-open", "size": 7},
+            "showlegend": False,
+        }
         traces += [
             line(option, rows["level"], rows["npv"], fill, mode="markers", marker={"size": 12}),
-            line("its bound", rows["level"], rows["bound"], fill, "dot", mode="lines+markers", marker=hollow),
+            line(f"{option}, bound", rows["level"], rows["bound"], fill, "dot", **hollow),
         ]
     elevations = where(levels, "option", BOTH)["level"].to_pylist()
     if (alone := _best_of_each(levels).get(PIT)) is not None:
         traces.append(line(PIT, elevations, [alone] * len(elevations), _FILLS[PIT], "dash"))
     across = axis("Undercut elevation (m)", tickvals=elevations, exponentformat="none")
-    return chart("NPV by level", traces, xaxis=across, yaxis=axis(money, rangemode="tozero"))
+    return chart(
+        "NPV by level; dotted lines are the bounds",
+        traces,
+        xaxis=across,
+        yaxis=axis(money, rangemode="tozero"),
+    )
 
 
 def _by_option(levels: pa.Table, money: str) -> Html:
