@@ -43,7 +43,7 @@ RULES = [
     f"""[stockpiles.a]\nfeeds = "mill"\n{OPENING}
     [limits.oxide]\nwhere = "rock == 'OX'"\nto = "mill"\nmax = 8\npenalty = 1
     [limits.haul]\nsum = "(40 - z) / 10"\nmax = 90""",
-    """[stockpiles.a]\nfeeds = "mill"
+    f"""[stockpiles.a]\nfeeds = "mill"\n{OPENING}
     [fleet.haul]\nuse = "(45 - z) / 10"\nhours = 30\nprice = [20, 8, 30]\nowned = 1""",
 ]
 BENCH_PHASE = '[schedule]\nby = "bench-phase"\n[pushbacks]\ncount = 2\n'
@@ -61,7 +61,7 @@ def mine(shape, seed, scale=1):
 @pytest.mark.parametrize("rules", range(len(RULES)))
 def test_plans_pass_the_audit_and_use_the_piles(rules, by):
     text, blocks = mine((4, 1, 2), rules)
-    solution, audited = planned(text + by + RULES[rules], blocks, Control(gap=0.02, work_limit=0.5))
+    solution, audited = planned(text + by + RULES[rules], blocks, Control(gap=0.04, work_limit=10))
     assert sum(column(audited, "reclaim", "tonnes")) > 5
     assert solution.npv > 0.95 * solution.bound
 

@@ -24,6 +24,7 @@ FIRST_SEARCH, TRIAL, RETUNING, LONG_SEARCHES = 0.3, 0.06, 0.3, (0.25, 0.9)
 UNLIMITED_WORK = 1_000_000  # Per unit, where the user sets no limit.
 RESTARTS = 8  # From random shares: where searches are exact, and so quick, or where none has found a plan.
 CLIMBS = 6
+HASTE = 0.005  # Seconds per unit. With less, short searches find nothing, so one long one gets it all.
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Alternation:
         self._limited = control.work_limit is not None or math.isfinite(control.deadline)
         unlimited = UNLIMITED_WORK * max(problem.units, 1_000) / WORK_PER_SECOND
         self._work_left = control.work_limit if self._limited else unlimited
+        self._hasty = min(control.seconds_left, control.work_limit or math.inf) < HASTE * problem.units
         self._best: _Found | None = None
         self._bound = math.inf
         self._exact = False  # Whether the last search proved its plan the best at its shares and trucks.
@@ -87,6 +89,10 @@ class Alternation:
         def shares() -> FloatArray:
             return self._best.shares if self._best else start
 
+        if self._hasty and not self._control.interrupted_by:
+            yield LONG_SEARCHES[-1], shares(), None
+            if self._best:
+                return
         if self._mixing:
             yield 2 * TRIAL, shares(), None
             yield TRIAL, np.zeros(len(start)), None  # The plan with no pile.
