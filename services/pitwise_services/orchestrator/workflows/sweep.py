@@ -43,7 +43,7 @@ def workflow(run: Run) -> None:
     share = 1 / (1 + math.ceil((len(studies) + bool(studies)) / searches_at_once(run)))
     together = partial(side_by_side, run, noun="scenario", keep_back_seconds=_COMPARING_SECONDS)
     (base,) = together([partial(_plan_base, study=scenarios[0].study)], share=share)
-    run.remark(Remarks(notes=base.summary.notes, warnings=base.summary.warnings))
+    run.remark(Remarks(notes=base.summary.notes))
     tasks = [
         partial(_plan_scenario, study=study, base=base, tables_only=len(scenarios) > _MOST_REPORTS + 1)
         for study in studies.values()
@@ -77,7 +77,6 @@ def _plan_base(run: Run, study: ResolveStudyResponse) -> _Ended:
 
 def _plan_scenario(run: Run, study: ResolveStudyResponse, base: _Ended, tables_only: bool) -> _Ended:
     run.summary.kind = "plan"
-    run.summary.ClearField("warnings")
     run.remark(study.remarks)
     try:
         imported, start = replace(stages.import_study(run, study), tables_only=tables_only), None
@@ -120,7 +119,9 @@ def _outcome(scenario: Scenario, ended: _Ended, number: str) -> ScenarioOutcome:
 def _summarise(run: Run, outcomes: list[ScenarioOutcome]) -> None:
     """The figures are the base's. The status says whether any scenario has a plan."""
     summary, base = run.summary, outcomes[0].summary
-    stages.copy_figures(base, run, "npv", "timing", "bound", "gap", "pit_blocks", "pit_value")
+    stages.copy_figures(
+        base, run, "npv", "timing", "bound", "gap", "pit_blocks", "pit_value", "width_satisfied"
+    )
     summary.bound_assumes[:] = base.bound_assumes
     statuses, stops = ({getattr(o.summary, key) for o in outcomes} for key in ("status", "stopped_by"))
     if statuses != {"optimal"}:
@@ -128,7 +129,7 @@ def _summarise(run: Run, outcomes: list[ScenarioOutcome]) -> None:
     summary.stopped_by = next((stop for stop in _STOPS if stop in stops), base.stopped_by)
     summary.seconds = round(run.seconds, 3)
 
-    warnings = []
+    warnings = list(base.warnings)
     for outcome in outcomes[1:]:
         own = [text for text in outcome.summary.warnings if text not in base.warnings]
         if not outcome.summary.HasField("npv") and outcome.summary.status != "not_run":
