@@ -79,7 +79,7 @@ class WideRun(Run):
         for done, step in self._steps(work, control):
             if done > 0.1:
                 # Cooling alone mends some of the narrow units.
-                allowed = (1 - self._target) * 1.5 ** ((1 - done) ** 2)
+                allowed = 1 - self._target + (0.015 + 0.4 * (1 - self._target)) * (1 - done) ** 2
                 miss = np.clip(math.log((1.001 - self.share) / (allowed + 0.001)), -0.5, 0.5)
                 steered = self.narrow * math.exp(STEERING * miss * (done - before))
                 self.narrow = min(max(steered, lowest), highest)
