@@ -5,6 +5,7 @@ small program then settles the lives and draws.
 """
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from pitwise_services.caving.run_model import RunModel, possible_runs
 OPTIMAL, DEFAULT_GAP = 1e-6, 0.01
 TINY = 300  # Up to this many runs, the whole model is solved first.
 _ROUNDS = 6
+_GRACE_SECONDS = 10.0
 _PRECISE = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8, "mip_abs_gap": 0.0}
 
 
@@ -34,7 +36,7 @@ class CaveSchedule:
 
 
 def schedule(problem: CaveProblem, relaxed: CaveBound, control: Control) -> CaveSchedule:
-    """The first plan is made whatever the time left."""
+    """The first plan gets a moment even when no time is left, so that there is one to return."""
     if relaxed.bound == -math.inf:
         return CaveSchedule(None, -math.inf, -math.inf, "infeasible")
     search = _Search(problem, relaxed, control)
@@ -98,7 +100,7 @@ class _Search:
 
     def round_off(self, attempt: int) -> None:
         problem, relaxed = self._problem, self._relaxed
-        control = self._control if attempt else Control()
+        control = self._control if attempt else self._with_grace()
         start = rounded_openings(problem, relaxed.opened, self._random.random() if attempt else 0.5)
         start = improved_openings(problem, start, (relaxed.duals + self._duals) / 2, self._random)
         lives = find_bound(replace(problem, earliest=start, latest=start), control, relaxed.duals, self.value)
@@ -112,6 +114,10 @@ class _Search:
             # Floors and blends may need other lives, or an opening a period away.
             near = np.abs(np.arange(problem.periods) - start[:, None]) <= 1
             self._settle(self.possible & near[:, :, None], None, self._control)
+
+    def _with_grace(self) -> Control:
+        deadline = 0.0 if self._control.interrupted_by else self._control.deadline
+        return Control(deadline=max(deadline, time.monotonic() + _GRACE_SECONDS), seed=self._control.seed)
 
     def _runs(self, start: IntArray, lengths: BoolArray) -> BoolArray:
         opens = np.arange(self._problem.periods) == start[:, None]

@@ -26,7 +26,8 @@ from pitwise_services.caving.schedule import TINY
 
 _FIRST_SHARES = (1.0, 0.6, 0.25)  # Of the plant's ceiling: where the cave is first valued.
 _CUTS_PER_VISIT = 12
-_SETTLED = 2e-3
+_SETTLED = 3e-3
+_NUDGE = 2e-6  # Makes the cave ask for all the room that the pit leaves, where the cuts do not care.
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,9 @@ def share_plant(
         estimate = _visited(cave, estimate, asked, control)
         settled = before - _value_at(estimate, asked) <= _SETTLED * abs(relaxed.bound or 0.0)
     program = _outline(cave, estimate, low, high)
-    return _joined(pit, cave, program, np.arange(len(low))), estimate, settled
+    joint = _joined(pit, cave, program, np.arange(len(low)))
+    nudged = float(program.worth[:-1] @ program.lower[:-1])  # Taken off, so that the nudge only ever adds.
+    return replace(joint, constant=joint.constant - nudged), estimate, settled
 
 
 def after_pit(cave: CaveProblem, periods: pa.Table) -> CaveProblem:
@@ -115,7 +118,7 @@ def _outline(cave: CaveProblem, estimate: Estimate, low: FloatArray, high: Float
     money = max(float(np.abs(level.worth).max(axis=1) @ level.tonnes), 1.0)
     cuts = np.column_stack([-estimate.prices * sizes / money, np.ones(len(estimate.intercepts))])
     return Program(
-        worth=np.append(np.zeros(count), money),
+        worth=np.append(np.full(count, _NUDGE * money), money),
         lower=np.append(low / sizes, -1.0),
         upper=np.append(high / sizes, 1.0),
         matrix=sparse.csr_array(np.vstack([np.eye(count, count + 1) * sizes[:, None], cuts])),
