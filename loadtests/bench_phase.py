@@ -8,9 +8,6 @@ the `bench` extra. Exits 1 if the two tools' shells differ or a gap is missed.
 
 import argparse
 import csv
-import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -18,6 +15,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from whole_command import extended, pitwise
 
 from pitwise._study import parse_study
 from pitwise_services.blockmodel.importing import import_blocks
@@ -81,20 +79,10 @@ def shells(data: Path) -> bool:
 def plan(data: Path, name: str) -> bool:
     base, more, gap, seconds = PLANS[name]
     with tempfile.TemporaryDirectory() as folder:
-        study, out = Path(folder, "study.toml"), Path(folder, "out")
-        study.write_text(f"extends = {json.dumps(str((data / base).resolve()))}\n{more}\n")
-        command = [sys.executable, "-m", "pitwise_services.cli", "plan", str(study), "--out", str(out)]
-        start, before = time.perf_counter(), os.times()
-        subprocess.run(
-            [*command, "--gap", str(gap), "--time-limit", str(seconds)],
-            env=os.environ | {"PITWISE_HOME": str(Path(folder, "home"))},
-            check=True,
-            capture_output=True,
-        )
-        wall, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
-        summary = json.loads((out / "summary.json").read_text())
+        study, out = extended(data / base, more, folder), Path(folder, "out")
+        summary, cost = pitwise("plan", study, "--gap", gap, "--time-limit", seconds, out=out)
         *_, final_pit = csv.DictReader((out / "pit_by_pit.csv").read_text().splitlines())
-    print(f"{name}: gap {summary['gap']:.2%} (aim: {gap:.1%} in {seconds} s), {wall:.0f} s, {cpu:.0f} CPU s")
+    print(f"{name}: gap {summary['gap']:.2%} (aim: {gap:.1%} in {seconds} s), {cost}")
     figures = {
         "NPV": summary["npv"],
         "bound for these pushbacks": summary["bound"],

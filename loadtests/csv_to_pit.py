@@ -9,12 +9,11 @@ store, and the best is shown. Needs the `bench` extra. Exits 1 if the two pits d
 
 import argparse
 import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+from whole_command import PITWISE, timed
 
 from pitwise._study import load_study
 
@@ -54,23 +53,9 @@ def commands(study_path: Path, out: str) -> dict[str, list[str]]:
         "out": out,
     }
     return {
-        "pitwise": [sys.executable, "-m", "pitwise_services.cli", "pit", str(study_path), "--out", out],
+        "pitwise": [*PITWISE, "pit", str(study_path), "--out", out],
         "pandas + pymineflow": [sys.executable, "-c", PEER, json.dumps(settings)],
     }
-
-
-def timed(command: list[str]) -> tuple[float, float, float]:
-    """Wall seconds, CPU seconds and peak megabytes."""
-    with tempfile.TemporaryDirectory() as home:
-        start = time.perf_counter()
-        quiet = subprocess.DEVNULL
-        process = subprocess.Popen(
-            command, env=os.environ | {"PITWISE_HOME": home}, stdout=quiet, stderr=quiet
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"{' '.join(command[:3])[:80]} failed")
-        return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
 
 
 def main() -> int:
@@ -82,11 +67,11 @@ def main() -> int:
     values = []
     with tempfile.TemporaryDirectory() as out:
         for name, command in commands(arguments.study, out).items():
-            wall, cpu, peak = min(timed(command) for _ in range(arguments.runs))
+            cost = min(timed(command) for _ in range(arguments.runs))
             pit = json.loads(Path(out, "summary.json").read_text())
             values.append(pit["pit_value"])
             found = f"{pit['pit_blocks']:9,} {pit['pit_value']:15,.0f}"
-            print(f"{name:20} {wall:7.1f} {cpu:7.1f} {peak:6.0f} {found}")
+            print(f"{name:20} {cost.seconds:7.1f} {cost.cpu_seconds:7.1f} {cost.megabytes:6.0f} {found}")
     return int(abs(values[0] / values[1] - 1) > 1e-5)
 
 

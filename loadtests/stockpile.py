@@ -6,15 +6,12 @@ DATA is the folder of benchmark deposits. Exits 1 unless the pile gains, with a 
 """
 
 import argparse
-import json
-import os
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
-import pitwise
+from whole_command import extended, pitwise
 
 PILE = '[stockpiles.low]\nfeeds = "mill"\ncost = 0.5'
 GAP = 0.05
@@ -22,16 +19,10 @@ GAP = 0.05
 
 def plan(base: Path, label: str, more: str, seconds: float) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["PITWISE_HOME"] = str(Path(folder, "home"))
-        study = Path(folder, "study.toml")
-        study.write_text(f"extends = {json.dumps(str(base.resolve()))}\n{more}\n")
-        wall, cpu = time.perf_counter(), time.process_time()
-        with pitwise.connect() as client:
-            summary = client.plan(study, time_limit=seconds).summary
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        summary, cost = pitwise("plan", extended(base, more, folder), "--time-limit", seconds)
     print(
         f"{label:12} NPV {summary['npv']:15,.0f}  bound {summary['bound']:15,.0f}  gap {summary['gap']:.2%}"
-        f"  {wall:.0f} s, {cpu:.0f} CPU s",
+        f"  {cost}",
         flush=True,
     )
     return summary

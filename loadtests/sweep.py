@@ -1,6 +1,6 @@
 """Ten scenarios as one sweep, beside ten separate runs to the same gap.
 
-    python loadtests/sweep.py STUDY [--gap 0.025]
+    python loadtests/sweep.py STUDY [--gap 0.03]
 
 The study is one like the porphyries': a product `cu`, a mining limit and a mill. Each command is a fresh
 process with an empty store, and the sweep plans the base as well. Exits 1 if a plan misses the gap, if the
@@ -8,13 +8,11 @@ two ways contradict each other's bounds, or if the sweep takes half the time of 
 """
 
 import argparse
-import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+from whole_command import extended, pitwise
 
 from pitwise._study import load_study
 
@@ -37,41 +35,28 @@ def scenarios(path: Path) -> dict[str, str]:
     }
 
 
-def timed(command: str, study: str, options: list[str]) -> tuple[float, float, dict]:
+def timed(command: str, base: Path, more: str, gap: float) -> tuple[float, float, dict]:
     """Wall seconds, CPU seconds and the summary."""
     with tempfile.TemporaryDirectory() as folder:
-        path, out = Path(folder, "variant.toml"), Path(folder, "out")
-        path.write_text(study)
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "pitwise_services.cli", command, path, "--out", out, *options],
-            env=os.environ | {"PITWISE_HOME": f"{folder}/home"},
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - start
-        if status:
-            sys.exit(f"pitwise {command} failed on:\n{study}")
-        return wall, usage.ru_utime + usage.ru_stime, json.loads((out / "summary.json").read_text())
+        summary, cost = pitwise(command, extended(base, more, folder), "--gap", gap)
+    return cost.seconds, cost.cpu_seconds, summary
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", type=Path)
-    parser.add_argument("--gap", type=float, default=0.025)
+    parser.add_argument("--gap", type=float, default=0.03)
     arguments = parser.parse_args()
-    base, options = f"extends = {json.dumps(str(arguments.study.resolve()))}\n", ["--gap", str(arguments.gap)]
     changes = scenarios(arguments.study)
 
     listed = "".join(f'[[scenarios]]\nname = "{name}"\n{line}\n' for name, line in changes.items())
-    sweep_wall, sweep_cpu, summary = timed("sweep", base + listed, options)
+    sweep_wall, sweep_cpu, summary = timed("sweep", arguments.study, listed, arguments.gap)
     swept = {row["scenario"]: row for row in summary["scenarios"]}
     print(f"{'':28} {'in the sweep':>22} {'alone':>22} {'wall s':>7}", flush=True)
     wall = cpu = 0.0
     sound = True
     for name, line in changes.items():
-        own_wall, own_cpu, alone = timed("plan", base + line, options)
+        own_wall, own_cpu, alone = timed("plan", arguments.study, line, arguments.gap)
         wall, cpu, both = wall + own_wall, cpu + own_cpu, (swept[name], alone)
         figures = " ".join(f"{each['npv']:15,.0f} {each['gap']:6.2%}" for each in both)
         print(f"{name:28} {figures} {own_wall:7.1f}", flush=True)

@@ -9,13 +9,11 @@ of 3%, or 4 GB.
 
 import argparse
 import csv
-import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+from whole_command import pitwise
 
 from pitwise_services.blockmodel.examples import deep_porphyry, example_files
 
@@ -63,27 +61,18 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         study, out = write_study(folder, arguments), arguments.out or folder / "out"
-        command = [sys.executable, "-m", "pitwise_services.cli", "transition", str(study), "--out", str(out)]
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [*command, "--gap", arguments.gap], env=os.environ | {"PITWISE_HOME": str(folder / "home")}
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - start
-        if status:
-            sys.exit("pitwise transition failed")
+        summary, cost = pitwise("transition", study, "--gap", arguments.gap, out=out)
         blocks = (folder / "blocks.csv").read_text().count("\n") - 1
-        summary = json.loads((out / "summary.json").read_text())
         rows = csv.DictReader((out / "levels.csv").read_text().splitlines())
         levels = [row for row in rows if row["option"] == "pit and cave"]
-    drawpoints, peak = [int(row["drawpoints"]) for row in levels], usage.ru_maxrss / 1e6
+    drawpoints, peak = [int(row["drawpoints"]) for row in levels], cost.megabytes / 1e3
     skipped = sum(row["status"] == "skipped" for row in levels)
     print(f"\n{blocks:,} blocks; {len(levels)} levels, {skipped} skipped", end="; ")
     print(f"{min(drawpoints)} to {max(drawpoints)} drawpoints a level")
-    print(f"time   {wall:6.0f} s   (target {SECONDS}; {usage.ru_utime + usage.ru_stime:.0f} s of CPU)")
+    print(f"time   {cost.seconds:6.0f} s   (target {SECONDS}; {cost.cpu_seconds:.0f} s of CPU)")
     print(f"gap    {summary['gap']:8.2%}   (target {GAP:.0%})")
     print(f"memory {peak:5.2f} GB   (target {GIGABYTES})")
-    return int(wall > SECONDS or summary["gap"] > GAP or peak > GIGABYTES)
+    return int(cost.seconds > SECONDS or summary["gap"] > GAP or peak > GIGABYTES)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from typing import Any
 PITWISE = [sys.executable, "-m", "pitwise_services.cli"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Cost:
     seconds: float
     cpu_seconds: float

@@ -6,12 +6,11 @@ DATA is the folder of benchmark deposits. Each plan has an empty store. Exits 1 
 """
 
 import argparse
-import json
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from whole_command import extended, pitwise
 
 REFERENCE_NPV = 725e6  # With no width rule.
 # What is added to the study, the share that must comply, and the most NPV lost: required, and aimed at.
@@ -26,22 +25,13 @@ CASES = {
 def plan(data: Path, name: str, seconds: float) -> bool:
     keys, target, required, aim = CASES[name]
     with tempfile.TemporaryDirectory() as folder:
-        study, out = Path(folder, "study.toml"), Path(folder, "out")
-        base = (data / "porphyry/medium-width.toml").resolve()
-        study.write_text(f"extends = {json.dumps(str(base))}\n{keys}\n")
-        command = [sys.executable, "-m", "pitwise_services.cli", "plan", str(study), "--out", str(out)]
-        subprocess.run(
-            [*command, "--time-limit", str(seconds)],
-            env=os.environ | {"PITWISE_HOME": str(Path(folder, "home"))},
-            check=True,
-            capture_output=True,
-        )
-        summary = json.loads((out / "summary.json").read_text())
+        study = extended(data / "porphyry/medium-width.toml", keys, folder)
+        summary, cost = pitwise("plan", study, "--time-limit", seconds)
     lost = 1 - summary["npv"] / REFERENCE_NPV
     limits = [f"{word} {most:.1%}" for word, most in (("required", required), ("aim", aim)) if most]
     print(
         f"{name}: {summary['width_satisfied']:.1%} comply, NPV {summary['npv']:,.0f}, "
-        f"{summary['seconds']:.0f} s\n"
+        f"{cost}\n"
         f"  {', '.join([f'lost {lost:.2%} of {REFERENCE_NPV:,.0f}', *limits])}\n"
         f"  lost {summary['npv_lost_to_width']:.2%} of this run's {summary['npv_without_width']:,.0f} "
         f"with no rule, where {summary['width_satisfied_without']:.1%} comply\n"

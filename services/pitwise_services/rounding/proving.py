@@ -47,12 +47,13 @@ class Prover:
 
     def _prove(self) -> Iterator[Finding]:
         yield from self._converge(LOOSE)
-        if variables(self._problem) <= WHOLE_MODEL:
-            # HiGHS cannot pause, so it starts again with more nodes, and the search's best plan.
-            for nodes in [10 * 4**n for n in range(13)] if self._in_step else [1, 2**30]:
-                yield solve_whole(self._problem, self._solver.duals, self._best, nodes, self._control)
-            return
         yield from self._cut()
+        # HiGHS cannot be held to a count of work, so under a work limit our own tree does the branching.
+        if variables(self._problem) <= WHOLE_MODEL and not self._in_step:
+            duals = self._solver.duals[: len(self._problem.rows.lower)]
+            for nodes in (1, 2**30):  # It cannot pause either: the root comes first, to report its bound.
+                yield solve_whole(self._problem, duals, self._best, nodes, self._control)
+            return
         tree = Tree(self._solver)
         while not tree.finished:
             before, work = tree.bound, tree.grow(self._control)

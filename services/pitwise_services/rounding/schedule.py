@@ -19,6 +19,7 @@ from pitwise_services.rounding.searching import FIRST_SPELL, GROWTH, LONGEST_SPE
 from pitwise_services.rounding.whole_model import nearest_misses, solve_whole, variables
 
 TINY = 1_000  # Up to this many variables, the MIP solver goes first and alone.
+TINY_NODES, NODES_PER_WORK = 5_000, 200
 SHORTEST_SPELL = 30_000_000
 
 
@@ -33,8 +34,9 @@ def schedule(
         nothing = np.zeros(problem.route_start[-1])
         board.plan = valued(problem, problem.latest, nothing, problem.columns.lower, relaxation.duals)
     if variables(problem) <= TINY:
+        nodes = TINY_NODES if control.work_limit is None else int(NODES_PER_WORK * control.work_limit) + 1
         first = control.share(0.5) if problem.units else Control()
-        board.post(solve_whole(problem, relaxation.duals, None, 5_000, first))
+        board.post(solve_whole(problem, relaxation.duals, None, nodes, first))
     stopped_by = board.verdict(1)
     if stopped_by not in ("optimal", "infeasible") and problem.units:
         dug = relaxation.dug if start is None else start.dug(problem)
