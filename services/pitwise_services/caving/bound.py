@@ -30,6 +30,7 @@ class CaveBound:
         tuple[FloatArray, float]
     ]  # Each improvement: its prices, and the best draws' value net of them.
     work: float
+    usage: FloatArray | None = None  # The fractional plan's left side of each limit, if there is a plan.
 
 
 def find_bound(
@@ -82,7 +83,7 @@ def find_bound(
     for share, (start, length) in zip(shares, found, strict=True):
         opened[everyone, start] += share
         lasting[everyone, length] += share
-    return CaveBound(bound, centre, opened, lasting, trail, work)
+    return CaveBound(bound, centre, opened, lasting, trail, work, shares @ np.array(usages))
 
 
 def _price_units(problem: CaveProblem) -> FloatArray:

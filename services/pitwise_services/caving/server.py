@@ -18,7 +18,7 @@ from pitwise_services.caving.bound import CaveBound, find_bound
 from pitwise_services.caving.level import Level, lay_out
 from pitwise_services.caving.problem import CaveProblem, state
 from pitwise_services.caving.schedule import as_plan, schedule
-from pitwise_services.caving.sharing import Estimate, after_pit, share_plant
+from pitwise_services.caving.sharing import Estimate, after_pit, is_tiny, share_plant, to_plan_with
 
 
 class Servicer(Worker):
@@ -102,6 +102,15 @@ class Servicer(Worker):
             problem=self.store.save(problem),
             estimate=self.store.save(estimate),
             settled=settled,
+            stopped_by=control.interrupted_by or "gap",
+        )
+
+    def OfferCaves(self, request: pb.OfferCavesRequest, control: Control) -> pb.OfferCavesResponse:
+        cave, pit = self._problem(request.cave), self.store.load(request.problem, Problem)
+        estimate = self.store.load(request.estimate, Estimate)
+        problem = None if is_tiny(cave, pit) else to_plan_with(cave, pit, estimate, control)
+        return pb.OfferCavesResponse(
+            problem=None if problem is None else self.store.save(problem),
             stopped_by=control.interrupted_by or "gap",
         )
 

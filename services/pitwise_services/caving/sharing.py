@@ -4,6 +4,9 @@ The cave joins the pit's problem as extra columns, so that the pit's own solvers
 the two together. Tiny mines are joined exactly. Otherwise the cave is a column u for what it adds to each
 of the plant's limits, and one for its value, held down by *cuts*:  value <= intercept + prices @ u.
 Each cut is a Lagrangian bound, so the joint bound is valid however few there are.
+
+Cuts overrate a share of the plant that swings from period to period. So to plan, the cave is instead a
+mixture of a few fractional schedules, which it can keep to.
 """
 
 import math
@@ -35,32 +38,59 @@ class Estimate:
     intercepts: FloatArray
     prices: FloatArray  # Cuts x the plant's limits.
     duals: FloatArray  # All the cave's prices at the last visit, to start the next from.
+    rooms: tuple[FloatArray, ...] = ()  # The shares of the plant that earlier rounds gave the cave, smoothed.
 
 
 def share_plant(
     cave: CaveProblem, pit: Problem, known: Estimate | None, relaxed: Relaxation | None, control: Control
 ) -> tuple[Problem, Estimate, bool]:
     """The joint problem, the estimate behind it, and whether that is settled."""
-    shared, runs = cave.limits.on_plant, possible_runs(cave)
+    shared = cave.limits.on_plant
     estimate = known or Estimate(np.zeros(0), np.zeros((0, shared.sum())), np.zeros(len(shared)))
-    if runs.sum() <= TINY and pit.units * pit.periods <= TINY:
-        program = RunModel(cave, runs).program
+    if is_tiny(cave, pit):
+        program = RunModel(cave, possible_runs(cave)).program
         return _joined(pit, cave, program, np.flatnonzero(shared)), estimate, True
     low, high = _ranges(cave)
     settled = False
     if relaxed is None or not len(estimate.intercepts):
-        limit = cave.limits.limit[shared]
-        for share in _FIRST_SHARES:
-            estimate = _visited(cave, estimate, np.where(limit > 0, share * limit, high), control)
+        for room in _first_rooms(cave):
+            estimate = _visited(cave, estimate, room, control)
     else:
         asked = relaxed.columns[len(pit.columns.worth) : -1] * _sizes(cave)
         before = _value_at(estimate, asked)
-        estimate = _visited(cave, estimate, asked, control)
+        smooth = _smoothed(cave, asked)
+        estimate = _visited(cave, _visited(cave, estimate, smooth, control), asked, control)
+        estimate = replace(estimate, rooms=(*estimate.rooms, smooth))
         settled = before - _value_at(estimate, asked) <= _SETTLED * abs(relaxed.bound or 0.0)
     program = _outline(cave, estimate, low, high)
     joint = _joined(pit, cave, program, np.arange(len(low)))
     nudged = float(program.worth[:-1] @ program.lower[:-1])  # Taken off, so that the nudge only ever adds.
     return replace(joint, constant=joint.constant - nudged), estimate, settled
+
+
+def is_tiny(cave: CaveProblem, pit: Problem) -> bool:
+    return bool(possible_runs(cave).sum() <= TINY and pit.units * pit.periods <= TINY)
+
+
+def to_plan_with(cave: CaveProblem, pit: Problem, estimate: Estimate, control: Control) -> Problem | None:
+    """The joint problem over mixtures of fractional caves; it bounds nothing. None if there are none."""
+    rooms = [*_first_rooms(cave), *estimate.rooms[-2:]]
+    rooms += [np.mean(estimate.rooms, axis=0)] if len(estimate.rooms) > 1 else []
+    found = [find_bound(_within(cave, room), control, estimate.duals) for room in rooms]
+    caves = [(one.bound, one.usage[cave.limits.on_plant]) for one in found if one.usage is not None]
+    if not caves:
+        return None
+    count, rows = len(caves), len(caves[0][1])
+    program = Program(
+        worth=np.array([value for value, _ in caves]),
+        lower=np.zeros(count),
+        upper=np.ones(count),
+        matrix=sparse.csr_array(np.array([np.append(usage, 1.0) for _, usage in caves]).T),
+        row_lower=np.zeros(rows + 1),
+        row_upper=np.ones(rows + 1),
+        integer=np.zeros(count, bool),
+    )
+    return _joined(pit, cave, program, np.arange(rows))
 
 
 def after_pit(cave: CaveProblem, periods: pa.Table) -> CaveProblem:
@@ -77,15 +107,33 @@ def after_pit(cave: CaveProblem, periods: pa.Table) -> CaveProblem:
     return replace(cave, limits=replace(limits, limit=left))
 
 
+def _first_rooms(cave: CaveProblem) -> list[FloatArray]:
+    limit = cave.limits.limit[cave.limits.on_plant]
+    return [np.where(limit > 0, share * limit, _ranges(cave)[1]) for share in _FIRST_SHARES]
+
+
+def _smoothed(cave: CaveProblem, room: FloatArray) -> FloatArray:
+    """Each limit averaged with itself in the periods on either side."""
+    shared = cave.limits.on_plant
+    name, period = np.array(cave.limits.name)[shared], cave.limits.period[shared]
+    near = (name[:, None] == name) & (np.abs(period[:, None] - period) <= 1)
+    return np.asarray(near @ room / near.sum(axis=1))
+
+
+def _within(cave: CaveProblem, room: FloatArray) -> CaveProblem:
+    limit = cave.limits.limit.copy()
+    limit[cave.limits.on_plant] = room
+    return replace(cave, limits=replace(cave.limits, limit=limit))
+
+
 def _value_at(estimate: Estimate, usage: FloatArray) -> float:
     return float((estimate.intercepts + estimate.prices @ usage).min())
 
 
 def _visited(cave: CaveProblem, estimate: Estimate, room: FloatArray, control: Control) -> Estimate:
     """With the cuts met in bounding the cave inside this much of the plant's limits."""
-    shared, limit = cave.limits.on_plant, cave.limits.limit.copy()
-    limit[shared] = room
-    found = find_bound(replace(cave, limits=replace(cave.limits, limit=limit)), control, estimate.duals)
+    shared, limit = cave.limits.on_plant, cave.limits.limit
+    found = find_bound(_within(cave, room), control, estimate.duals)
     if not found.trail:
         return replace(estimate, intercepts=np.array([-math.inf]), prices=np.zeros((1, len(room))))
     picks = np.unique(np.linspace(len(found.trail) - 1, 0, _CUTS_PER_VISIT).astype(int))
@@ -94,6 +142,7 @@ def _visited(cave: CaveProblem, estimate: Estimate, room: FloatArray, control: C
         np.concatenate([estimate.intercepts, net + duals[:, ~shared] @ limit[~shared]]),
         np.vstack([estimate.prices, duals[:, shared]]),
         found.duals if found.bound > -math.inf else estimate.duals,
+        estimate.rooms,
     )
 
 

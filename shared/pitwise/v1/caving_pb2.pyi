@@ -469,3 +469,71 @@ class SharePlantResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SharePlantResponse: _TypeAlias = SharePlantResponse  # noqa: Y015
+
+@_typing.final
+class OfferCavesRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CAVE_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def cave(self) -> Global___CaveCase: ...
+    @_builtins.property
+    def problem(self) -> _types_pb2.Artifact:
+        """The pit's, with the whole plant to itself."""
+
+    @_builtins.property
+    def budget(self) -> _worker_pb2.Budget: ...
+    @_builtins.property
+    def estimate(self) -> _types_pb2.Artifact:
+        """From SharePlant."""
+
+    def __init__(
+        self,
+        *,
+        cave: Global___CaveCase | None = ...,
+        problem: _types_pb2.Artifact | None = ...,
+        budget: _worker_pb2.Budget | None = ...,
+        estimate: _types_pb2.Artifact | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "cave", b"cave", "estimate", b"estimate", "problem", b"problem"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "cave", b"cave", "estimate", b"estimate", "problem", b"problem"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OfferCavesRequest: _TypeAlias = OfferCavesRequest  # noqa: Y015
+
+@_typing.final
+class OfferCavesResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    STOPPED_BY_FIELD_NUMBER: _builtins.int
+    stopped_by: _builtins.str
+    """As in Summary."""
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def problem(self) -> _types_pb2.Artifact:
+        """The pit's, with a choice of fractional caves beside it. It is to plan with, and bounds nothing.
+        Unset where the problem from SharePlant serves as well.
+        """
+
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        problem: _types_pb2.Artifact | None = ...,
+        stopped_by: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "progress", b"progress", "stopped_by", b"stopped_by"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OfferCavesResponse: _TypeAlias = OfferCavesResponse  # noqa: Y015

@@ -42,6 +42,7 @@ class RelaxedPit:
     imported: Imported
     stated: Formulated
     relaxed: FindBoundResponse
+    alone: Artifact | None = None  # Where `stated` is a joint problem: the pit's own.
 
 
 @dataclass(frozen=True)

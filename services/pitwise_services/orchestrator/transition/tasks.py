@@ -33,11 +33,27 @@ class Site:
         bounded = self.done[replace(task, plans=False)]
         if task.part == "cave":
             return self._plan_cave(run, task, relaxation=bounded.basis)
-        pit = self._plan_pit(run, task, bounded, brief)
-        if task.part == "pit" or pit.npv is None:
+        if task.part == "pit":
+            return self._plan_pit(run, task, bounded, brief)
+        pit = self._plan_beside_cave(run, task, bounded)
+        if pit.npv is None:
             return pit
         cave = self._plan_cave(run, task, pit_results=pit.pit_results)
         return replace(pit, npv=None if cave.npv is None else pit.npv + cave.npv, cave_plan=cave.cave_plan)
+
+    def _plan_beside_cave(self, run: Run, task: Task, bounded: Finding) -> Finding:
+        pit = bounded.pit
+        assert pit is not None
+        request = caving.OfferCavesRequest(
+            cave=self._case(task), problem=pit.alone, budget=_budget(run), estimate=bounded.basis
+        )
+        offered = run.call("share plant", request, caving.OfferCavesResponse)
+        if offered.HasField("problem"):
+            stated = replace(pit.stated, problem=offered.problem)
+            mixed = replace(pit, stated=stated, relaxed=plan.relax(run, pit.imported, stated))
+            if (found := self._plan_pit(run, task, replace(bounded, pit=mixed))).npv is not None:
+                return replace(found, bound=bounded.bound)
+        return self._plan_pit(run, task, bounded)
 
     def _bound_cave(self, run: Run, task: Task) -> Finding:
         similar = (replace(task, advance=None), replace(task, advance=None, idle_periods=0))
@@ -76,14 +92,16 @@ class Site:
             if shared.settled and own_rounds:
                 break
             stated = replace(alone, problem=shared.problem)
-            found = _relaxed(run, RelaxedPit(imported, stated, plan.relax(run, imported, stated)))
+            found = _relaxed(
+                run, RelaxedPit(imported, stated, plan.relax(run, imported, stated), alone.problem)
+            )
             found, own_rounds = replace(found, basis=shared.estimate), own_rounds + 1
             if shared.settled or found.bound == -math.inf or shared.stopped_by in ("cancel", "time_limit"):
                 break
         assert found is not None
         return found
 
-    def _plan_pit(self, run: Run, task: Task, bounded: Finding, brief: bool) -> Finding:
+    def _plan_pit(self, run: Run, task: Task, bounded: Finding, brief: bool = False) -> Finding:
         assert bounded.pit is not None
         imported, stated = bounded.pit.imported, bounded.pit.stated
         budget = _budget(run, stated.memory_bytes)
