@@ -41,7 +41,8 @@ def _study(study: StudySpec) -> Iterator[str]:
         yield f"extends {', '.join(study.bases)}"
     if horizon.stated:
         yield (
-            f"{horizon.periods} periods of {horizon.years_per_period:g} years, discounted at "
+            f"{horizon.periods} periods of {horizon.years_per_period:g} "
+            f"year{'s' * (horizon.years_per_period != 1)}, discounted at "
             f"{100 * horizon.discount_rate:g}% a year to the {horizon.timing} of each period"
         )
     else:

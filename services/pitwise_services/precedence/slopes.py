@@ -65,13 +65,13 @@ class Slopes:
         return notes, warnings
 
     def cut_walls(self, in_pit: BoolArray) -> Iterator[str]:
-        """A warning for each side of the model at which the pit's slope would have to go on."""
+        """A warning of the sides of the model at which the pit's slope would have to go on, if any."""
         grid = self._grid
         index = np.column_stack(grid.indices(np.flatnonzero(in_pit)))
         rock = self.cones.zone.reshape(grid.shape[::-1]) >= 0
         pattern = np.vstack(self.cones.patterns)
         zones = np.repeat(range(len(self.cones.patterns)), [len(own) for own in self.cones.patterns])
-        last = np.array(grid.shape) - 1
+        last, sides = np.array(grid.shape) - 1, []
         for axis, sign, azimuth in ((1, 1, 0), (0, 1, 90), (1, -1, 180), (0, -1, 270)):
             room = last[axis] - index[:, axis] if sign > 0 else index[:, axis]
             close = room < (sign * pattern[:, axis]).max(initial=0)
@@ -84,10 +84,12 @@ class Slopes:
                 leaves = (own == zone) & (room < sign * offset[axis]) & (near[:, 2] + offset[2] <= last[2])
                 cut |= leaves & rock[tuple(edge.T[::-1])]
             if cut.any():
-                yield (
-                    f"the pit meets the {_compass(azimuth + grid.rotation)} side of the model, so the wall "
-                    "there is vertical and the waste beyond it is not counted; extend the model on that side"
-                )
+                sides.append(_compass(azimuth + grid.rotation))
+        if sides:
+            yield (
+                f"the pit meets the {', '.join(sides)} side{'s' * (len(sides) > 1)} of the model, so the "
+                "wall there is vertical and the waste beyond it is not counted; extend the model there"
+            )
 
 
 def _join_mixed_cells(zone: IntArray, cones: list[IntArray], cell: IntArray, zone_of_row: IntArray) -> None:

@@ -60,11 +60,8 @@ class Section:
     def note(self, key: str, remark: str) -> None:
         self.document.notes.append(f"{self.key(key)}: {remark}")
 
-    def allow(self, *known: str, unsupported: tuple[str, ...] = ()) -> None:
+    def allow(self, *known: str) -> None:
         for key in self.entries:
-            if key in unsupported:
-                cause = "is not supported in this version of Pitwise\n  Remove it to plan without it."
-                raise self.error(key, cause, "NOT_SUPPORTED")
             if key not in known:
                 raise self.error(key, "unknown key" + suggestion(key, known, "keys here"), "UNKNOWN_KEY")
 

@@ -32,6 +32,8 @@ def run(arguments: Namespace) -> int:
         return _write_case(arguments)
     if arguments.input is None:
         raise InputError("name a CASE\n  `pitwise example shovels` writes one to start from.", "BAD_OPTION")
+    if arguments.out is None and Path(arguments.input).is_dir():  # Every such case's main file is case.toml.
+        arguments.out = Path(f"{Path(arguments.input).resolve().name}-shovels")
     return running.run_job(arguments, "shovels", rankings=arguments.rank)
 
 

@@ -1,11 +1,16 @@
 """What `check --improve` adds to a check: the bound, and a plan no worse than the one given."""
 
+from typing import Final
+
 from pitwise._summary import relative_gap
 from pitwise.v1.audit_pb2 import Audit
 from pitwise.v1.worker_pb2 import Remarks
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.workflows import stages
 from pitwise_services.orchestrator.workflows.plan import find_plan
+
+# The fields of the summary that describe the search's own plan, or its lack of one.
+_OF_THE_SEARCH: Final = ("message", "violations", "gap", "npv_lost_to_width", "bound_given_arcs")
 
 
 def improve(run: Run, imported: stages.Imported, stated: stages.Formulated, given: Audit) -> None:
@@ -27,9 +32,8 @@ def improve(run: Run, imported: stages.Imported, stated: stages.Formulated, give
 def _keep(run: Run, given: Audit) -> None:
     """Make the summary that of the plan given."""
     summary = run.summary
-    # They describe the search's own plan, or its lack of one.
-    for stale in ("message", "violations", "gap"):
-        summary.ClearField(stale)  # type: ignore[arg-type]
+    for stale in _OF_THE_SEARCH:
+        summary.ClearField(stale)
     summary.status = "feasible"
     if summary.stopped_by == "infeasible":
         summary.stopped_by = "done"
@@ -37,7 +41,7 @@ def _keep(run: Run, given: Audit) -> None:
     if summary.HasField("bound") and relative_gap(given.npv, summary.bound) < -1e-6:
         remarks.append("the plan given lies outside what the bound assumes, and beats it, so none is shown")
         for stale in ("bound", "lp_bound", "bound_assumes"):
-            summary.ClearField(stale)  # type: ignore[arg-type]
+            summary.ClearField(stale)
     if summary.HasField("bound"):
         summary.bound = max(summary.bound, given.npv)
         summary.gap = relative_gap(given.npv, summary.bound)
