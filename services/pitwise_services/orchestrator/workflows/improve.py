@@ -40,8 +40,9 @@ def _keep(run: Run, given: Audit) -> None:
     remarks = ["no better plan was found, so these results are those of the plan given"]
     if summary.HasField("bound") and relative_gap(given.npv, summary.bound) < -1e-6:
         remarks.append("the plan given lies outside what the bound assumes, and beats it, so none is shown")
-        for stale in ("bound", "lp_bound", "bound_assumes"):
-            summary.ClearField(stale)
+        summary.ClearField("bound")
+        summary.ClearField("lp_bound")
+        summary.ClearField("bound_assumes")
     if summary.HasField("bound"):
         summary.bound = max(summary.bound, given.npv)
         summary.gap = relative_gap(given.npv, summary.bound)
