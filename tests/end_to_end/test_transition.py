@@ -18,6 +18,7 @@ SHARED = [
     ),
     ("recovery = { cu = 0.8 }\nmax = 200", "recovery = { cu = 0.8 }\nmax = 300"),
 ]
+NO_FLOORS = {"drawn": (0, 300), "feed": (0, 300), "grade": (0, 100), "open_all": False}
 
 
 @pytest.fixture
@@ -175,6 +176,27 @@ def test_a_pit_by_bench_and_phase_with_a_pile_and_a_tail(client, worked, shared)
 
     assert found.cave_level == 0 and 14000 < found.npv <= found.bound
     assert {"phases.csv", "reclaim.csv"} <= set(found.files) and max(found.draws["period"].to_pylist()) == 3
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_the_pit_keeps_its_mining_width(client, tmp_path, shared):
+    study = random_mine(3, (5, 1, 5), shared=shared, new=(0, 2), **NO_FLOORS).write(tmp_path)
+    study.write_text(study.read_text().replace("cost = 2,", "cost = 2, width = [2, 1], width_target = 1,"))
+
+    found = client.transition(study, work_limit=0.3)
+
+    assert (found.summary["choice"], found.summary["width_satisfied"]) == ("pit and cave", 1)
+
+
+def test_with_no_time_each_option_still_gets_a_plan(client, tmp_path):
+    mine = random_mine(
+        9, (5, 2, 3), levels=(0, 10), advance=(0, 90), order="pit-first", new=(0, 2), **NO_FLOORS
+    )
+
+    found = client.transition(mine.write(tmp_path), time_limit=0.01)
+
+    assert found.npv >= max(found.summary[f"{kind}_npv"] for kind in ("pit_alone", "cave_alone")) - 1e-6
+    assert found.stopped_by == "time_limit" and "not reached" in found.levels["status"].to_pylist()
 
 
 def test_a_study_with_no_cave_is_refused(cli, copper):
