@@ -19,8 +19,6 @@ def read_width(study: Section, schedule: Schedule) -> MiningWidth | None:
         return None
     if schedule.by != "block":
         raise mining.error("width", 'applies only with schedule.by = "block"\n  Use pushbacks.width instead.')
-    if "cave" in study:
-        raise mining.error("width", "is not supported with [cave]\n  Remove one of the two.", "NOT_SUPPORTED")
     found = mining.get("width")
     sides = found if isinstance(found, list) else [found, found]
     if len(sides) != 2:
