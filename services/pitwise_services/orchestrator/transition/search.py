@@ -31,7 +31,7 @@ class Search:
                 self._run,
                 [partial(self.site.perform, task, brief=self.is_outclassed(task)) for task in tasks],
                 noun="plan" if plans else "bound",
-                share=_PLANNING_SHARE if plans else _BOUNDING_SHARE,
+                share=_PLANNING_SHARE if plans or tasks[0].part == "joint" else _BOUNDING_SHARE,
                 keep_back_seconds=self.site.imported.reporting_seconds,
             )
             for task, finding in zip(tasks, findings, strict=True):

@@ -45,7 +45,7 @@ class Site:
         pit = bounded.pit
         assert pit is not None
         request = caving.OfferCavesRequest(
-            cave=self._case(task), problem=pit.alone, budget=_budget(run), estimate=bounded.basis
+            cave=self._case(task), problem=pit.alone, budget=_budget(run, share=0.3), estimate=bounded.basis
         )
         offered = run.call("share plant", request, caving.OfferCavesResponse)
         if offered.HasField("problem"):
@@ -83,7 +83,7 @@ class Site:
         found, own_rounds = self.done.get(replace(task, advance=None)), 0
         while own_rounds < _SHARING_ROUNDS:
             request = caving.SharePlantRequest(
-                cave=self._case(task), problem=alone.problem, budget=_budget(run)
+                cave=self._case(task), problem=alone.problem, budget=_budget(run, share=0.4)
             )
             if found and found.pit and found.basis:
                 request.estimate.CopyFrom(found.basis)
@@ -92,11 +92,12 @@ class Site:
             if shared.settled and own_rounds:
                 break
             stated = replace(alone, problem=shared.problem)
-            found = _relaxed(
-                run, RelaxedPit(imported, stated, plan.relax(run, imported, stated), alone.problem)
-            )
-            found, own_rounds = replace(found, basis=shared.estimate), own_rounds + 1
-            if shared.settled or found.bound == -math.inf or shared.stopped_by in ("cancel", "time_limit"):
+            joint = RelaxedPit(imported, stated, plan.relax(run, imported, stated), alone.problem)
+            latest = replace(_relaxed(run, joint), basis=shared.estimate)
+            # A round that was cut short may prove less than the one before.
+            found = replace(latest, bound=min(latest.bound, found.bound)) if found else latest
+            own_rounds += 1
+            if shared.settled or found.bound == -math.inf or found.stopped_by in ("cancel", "time_limit"):
                 break
         assert found is not None
         return found
@@ -136,8 +137,8 @@ class Site:
         return caving.CaveCase(columns=columns, advance=task.advance, idle_periods=task.idle_periods)
 
 
-def _budget(run: Run, memory_bytes: int = 0) -> Budget:
-    budget = run.budget(memory_bytes, 0.0)
+def _budget(run: Run, memory_bytes: int = 0, share: float = 1.0) -> Budget:
+    budget = run.budget(memory_bytes, 0.0, share)
     if budget.limits.HasField("gap"):
         budget.limits.gap *= _PART_OF_GAP
     return budget
