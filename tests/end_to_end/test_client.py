@@ -67,7 +67,7 @@ def test_a_request_id_gives_its_first_job(client, small):
 def searches(monkeypatch):
     """The controls of the searches that really ran."""
     seen, schedule = [], rounding.schedule
-    monkeypatch.setattr(rounding, "schedule", lambda *given: seen.append(given[-1]) or schedule(*given))
+    monkeypatch.setattr(rounding, "schedule", lambda *given: seen.append(given[2]) or schedule(*given))
     return seen
 
 

@@ -25,7 +25,7 @@ METHODS = [
     for method in contracts.contract_of(path.stem).methods
 ]
 REFLECTION = reflection_pb2.DESCRIPTOR.services_by_name["ServerReflection"].methods[0]
-READING = {"GetJob", "WatchJob", "ListJobs", "DownloadFile", REFLECTION.name}
+READING = {"GetJob", "WatchJob", "ListJobs", "DownloadFile", "CountSlots", REFLECTION.name}
 
 
 @pytest.fixture(scope="module")
