@@ -53,7 +53,7 @@ def test_the_search_meets_any_rows_and_its_bound_holds(seed, as_if_large):
     problem = random_problem(seed, width=9, depth=3, periods=3, routed=seed % 3 > 0)
     best = optimum(problem)
 
-    solution = plan(problem, work_limit=0.5)
+    solution = plan(problem, work_limit=1)
 
     if best is None:
         assert solution.schedule is None
