@@ -10,6 +10,9 @@ import numpy as np
 from pitwise._arrays import IntArray
 
 WORK_PER_SECOND = 300_000_000  # Solvers count their steps; about this many make one unit of `work_limit`.
+OPTIMAL = 1e-6  # A gap that counts as none.
+DEFAULT_GAP = 0.01
+GAP_WITH_A_LIMIT = 1e-4  # Whoever sets a time or work limit wants it used.
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,16 @@ class Control:
 
     def cancel(self) -> None:
         self.cancel_flag[0] = 1
+
+    @property
+    def limited(self) -> bool:
+        return self.work_limit is not None or math.isfinite(self.deadline)
+
+    @property
+    def wanted_gap(self) -> float:
+        if self.gap is not None:
+            return self.gap
+        return GAP_WITH_A_LIMIT if self.limited else DEFAULT_GAP
 
     @property
     def seconds_left(self) -> float:

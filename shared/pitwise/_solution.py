@@ -110,4 +110,9 @@ class Start:
         when = by_block[problem.parcel_block]
         period = np.zeros(problem.units, np.int32)
         period[problem.parcel_unit] = np.where(when < 0, problem.periods, when)
-        return (np.arange(problem.periods) >= period[:, None]).astype(np.float32)
+        return dug_by(period, problem.periods)
+
+
+def dug_by(period: IntArray, periods: int) -> FloatArray:
+    """A whole-unit plan in the form of `Relaxation.dug`."""
+    return (np.arange(periods) >= period[:, None]).astype(np.float32)

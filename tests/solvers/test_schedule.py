@@ -114,3 +114,13 @@ def test_a_start_from_a_similar_problem_leads_to_a_plan_of_this_one(as_if_large)
     solution = scheduling.schedule(tighter, planning_bound(tighter, control, start), control, start)
 
     assert 0.97 * optimum(tighter) <= replayed_npv(tighter, solution) <= solution.bound
+
+
+def test_the_gap_asked_for_is_that_of_the_npv_after_capital(as_if_large):
+    gross = random_problem(5, width=41, depth=14, periods=6, general=False)
+    enough = plan(gross, gap=0.2, work_limit=0.2)
+    net = replace(gross, constant=gross.constant - 0.99 * enough.npv)
+
+    solution = plan(net, gap=0.2, work_limit=0.2)
+
+    assert (enough.stopped_by, solution.stopped_by) == ("gap", "work_limit")

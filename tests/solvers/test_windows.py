@@ -17,7 +17,7 @@ def test_no_plan_falls_outside_the_windows():
         windows = time_windows(problem)
 
         assert np.all((windows.earliest <= plans) & (plans <= windows.latest))
-        narrowed += windows.kept < windows.variables
+        narrowed += np.any((windows.earliest > 0) | (windows.latest < problem.periods - 1))
         deadlines += np.any(windows.latest < problem.latest)
     assert narrowed > 100
     assert deadlines > 10

@@ -6,7 +6,7 @@ import numpy as np
 
 from pitwise._arrays import IntArray
 from pitwise._problem import Problem
-from pitwise._windows import time_windows
+from pitwise._windows import time_windows, variables_within
 from pitwise._windows.resources import resources
 
 
@@ -24,7 +24,7 @@ def block_windows(problem: Problem, blocks: int) -> BlockWindows:
     earliest, latest = np.full((2, blocks), periods + 1, np.int32)
     earliest[problem.parcel_block] = windows.earliest[problem.parcel_unit] + 1
     latest[problem.parcel_block] = windows.latest[problem.parcel_unit] + 1
-    kept = int(np.maximum(0, np.minimum(latest, periods) - earliest + 1).sum(dtype=np.int64))
+    kept = variables_within(earliest - 1, latest - 1, periods)
 
     found = resources(problem)
     ceilings = sorted({r.name for r in found if np.isfinite(r.ceiling[0]) and r.least.any()})

@@ -1,13 +1,12 @@
 """The relaxation service: messages in, messages out."""
 
-import numpy as np
-
 from pitwise._control import Control
 from pitwise._hosting.steps import Worker, finite
 from pitwise._model import BlockModel, MineLibInstance
 from pitwise._pit import Candidates
 from pitwise._problem import Problem
 from pitwise._valuation import Valuation
+from pitwise._windows import variables_within
 from pitwise.v1 import relaxation_pb2 as pb
 from pitwise.v1.worker_pb2 import Remarks
 from pitwise_services.relaxation.block_windows import block_windows
@@ -53,14 +52,13 @@ class Servicer(Worker):
             if request.plain
             else planning_bound(problem, control, self.warm_start(request))
         )
-        spans = np.minimum(found.latest, problem.periods - 1) - found.earliest + 1
         return pb.FindBoundResponse(
             relaxation=self.store.save(found),
             bound=finite(found.bound),
             lp_bound=finite(found.lp_bound),
             stopped_by=found.stopped_by,
             variables=problem.units * problem.periods,
-            variables_kept=int(np.maximum(spans, 0).sum(dtype=np.int64)),
+            variables_kept=variables_within(found.earliest, found.latest, problem.periods),
         )
 
     def ExplainClashes(

@@ -22,6 +22,12 @@ class Freedom:
     usual: IntArray  # Parcels x periods: the route taken unless another is chosen, counted from the first.
     rerouted: BoolArray  # Per parcel: whether another may be.
 
+    @classmethod
+    def whole(cls, problem: Problem) -> "Freedom":
+        parcels = len(problem.route_start) - 1
+        usual = np.zeros((parcels, problem.periods), np.int16)
+        return cls(problem.earliest, problem.latest, usual, np.ones(parcels, np.bool_))
+
 
 def _spread(first: IntArray, count: IntArray) -> tuple[IntArray, IntArray]:
     """For each i, the pairs (i, first[i]), (i, first[i] + 1), ..., count[i] of them."""

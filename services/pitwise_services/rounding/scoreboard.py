@@ -4,15 +4,13 @@ import math
 
 import numpy as np
 
-from pitwise._control import Control, Progress
+from pitwise._control import OPTIMAL, Control, Progress
 from pitwise._problem import Problem
 from pitwise._solution import Relaxation, Solution
+from pitwise._summary import relative_gap
 from pitwise_services.rounding.finding import Finding
 from pitwise_services.rounding.plan import Plan, best_of, block_schedule
 
-OPTIMAL = 1e-6
-DEFAULT_GAP = 0.01
-GAP_WITH_A_LIMIT = 1e-4  # Whoever sets a time or work limit wants it used.
 PROGRESS = 5e-4  # A smaller cut in the gap does not put off a stall.
 PATIENCE = 600_000  # Work per unit with no progress that is a stall.
 
@@ -56,18 +54,15 @@ class Scoreboard:
     def verdict(self, lanes: int) -> str | None:
         """Why to stop now, if at all."""
         control = self._control
-        limited = control.work_limit is not None or math.isfinite(control.deadline)
         if self.bound == -math.inf:
             return "infeasible"
         if self.gap <= OPTIMAL:
             return "optimal"
-        if self.gap <= (
-            control.gap if control.gap is not None else GAP_WITH_A_LIMIT if limited else DEFAULT_GAP
-        ):
+        if self.plan and relative_gap(self.plan.npv, self.bound) <= control.wanted_gap:
             return "gap"
         patience = max(PATIENCE * max(self._problem.units, 5_000), self._marked_work / 2)
         if (
-            not limited
+            not control.limited
             and control.gap != 0
             and self.work - self._marked_work > patience * (1 if control.gap is None else 5)
         ):

@@ -14,6 +14,8 @@ from pitwise_services.rounding.exact import ExactModel, Freedom
 from pitwise_services.rounding.finding import Finding
 from pitwise_services.rounding.plan import Plan
 
+LARGEST_EXPLAINED = 50_000  # Variables. The MIP solver would take hours, and memory, over more.
+
 
 def variables(problem: Problem) -> int:
     """How many the whole model has, within the problem's windows."""
@@ -22,16 +24,10 @@ def variables(problem: Problem) -> int:
     return int(open_periods @ (1 + choices))
 
 
-def _model(problem: Problem) -> ExactModel:
-    parcels = len(problem.route_start) - 1
-    usual = np.zeros((parcels, problem.periods), np.int16)
-    return ExactModel(problem, Freedom(problem.earliest, problem.latest, usual, np.ones(parcels, np.bool_)))
-
-
 def solve_whole(
     problem: Problem, duals: FloatArray, start: Plan | None, nodes: int, control: Control
 ) -> Finding:
-    model = _model(problem)
+    model = ExactModel(problem, Freedom.whole(problem))
     answer = model.solve(
         control, start, mip_max_nodes=nodes, mip_rel_gap=1e-8, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-8
     )
@@ -45,7 +41,9 @@ def nearest_misses(problem: Problem, control: Control) -> tuple[Clash, ...]:
     """Where no plan exists: the rows that the closest whole-unit plan misses."""
     elastic = Elastic(arc_windows(problem, problem.earliest, problem.latest).applied_to(problem))
     relaxed = elastic.priced(None)
-    answer = _model(relaxed).solve(control, mip_max_nodes=2_000)
+    if variables(relaxed) > LARGEST_EXPLAINED:
+        return ()
+    answer = ExactModel(relaxed, Freedom.whole(relaxed)).solve(control, mip_max_nodes=2_000)
     if answer.x is None:
         return ()
     columns = answer.x[len(answer.x) - len(relaxed.columns.worth) :]

@@ -22,8 +22,6 @@ TOLERANCE = 1e-9  # Relative, and always on the side that widens a window.
 class Windows:
     earliest: IntArray  # From 0. The number of periods means never.
     latest: IntArray  # The number of periods means no deadline.
-    variables: int  # Units x periods.
-    kept: int  # Those inside a window.
 
     @property
     def impossible(self) -> IntArray:
@@ -39,8 +37,11 @@ def arc_windows(problem: Problem, earliest: IntArray, latest: IntArray) -> Windo
     order, periods = top_down(problem.arcs), problem.periods
     earliest = postponed(problem.arcs, order, earliest, periods)
     latest = advanced(problem.arcs, order, latest, periods)
-    kept = np.maximum(0, np.minimum(latest, periods - 1) - earliest + 1).sum(dtype=np.int64)
-    return Windows(earliest, latest, problem.units * periods, int(kept))
+    return Windows(earliest, latest)
+
+
+def variables_within(earliest: IntArray, latest: IntArray, periods: int) -> int:
+    return int(np.maximum(0, np.minimum(latest, periods - 1) - earliest + 1).sum(dtype=np.int64))
 
 
 def time_windows(problem: Problem) -> Windows:

@@ -7,12 +7,12 @@ own destination: `envelope` bounds what a timing earns, and `routing` finds it e
 import math
 from dataclasses import replace
 
-from pitwise._control import Control
+from pitwise._control import OPTIMAL, Control
 from pitwise._problem import Problem
 from pitwise._solution import Relaxation, Solution
 from pitwise_services.rounding.phases.deadlines import Deadlines
 from pitwise_services.rounding.phases.routing import block_schedule
-from pitwise_services.rounding.phases.search import OPTIMAL, Search
+from pitwise_services.rounding.phases.search import Search
 from pitwise_services.rounding.phases.timing import Timing
 from pitwise_services.rounding.schedule import schedule
 

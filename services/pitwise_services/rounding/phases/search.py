@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pitwise._arrays import BoolArray, FloatArray
-from pitwise._control import WORK_PER_SECOND, Control, Progress
+from pitwise._control import OPTIMAL, WORK_PER_SECOND, Control, Progress
+from pitwise._summary import relative_gap
 from pitwise_services.rounding.phases.bounding import Bounded, Bounding
 from pitwise_services.rounding.phases.branching import Branching
 from pitwise_services.rounding.phases.deadlines import Deadlines, Node
@@ -19,7 +20,6 @@ from pitwise_services.rounding.phases.first_plan import in_turn
 from pitwise_services.rounding.phases.routing import Routed, Router
 from pitwise_services.rounding.phases.timing import Timing
 
-OPTIMAL = 1e-6
 _CUT_DEPTH = 1.5e-4  # The share of the bound by which a cut must be violated to be worth its place.
 _ROUNDS = 2  # Of cuts at each node.
 _ROUTING_EVERY = 12  # Splits between looks for new prices.
@@ -113,17 +113,18 @@ class Search:
         return max(size, self._timing.money) * min(_CUT_DEPTH, max(self.gap, OPTIMAL) / 50)
 
     def _stopped_by(self) -> str | None:
-        control, gap, work = self._control, self.gap, self._work
-        if gap <= OPTIMAL:
+        control, work, constant = self._control, self._work, self._problem.constant
+        if self.gap <= OPTIMAL:
             return "optimal"
+        gap = relative_gap(self.value + constant, self.bound + constant)  # As the user will see it.
         if control.gap is not None and gap <= control.gap:
             return "gap"
-        unlimited = control.deadline == math.inf and control.work_limit is None
+        unlimited = not control.limited
         if control.gap is None:
             if any(work >= after and gap <= enough for after, enough in _PATIENCE[: 1 + unlimited]):
                 return "gap"
             halfway = next((then for at, then in self._gap_at if at >= work / 2), math.inf)
-            if unlimited and work >= 2 * _PATIENCE[-1][0] and gap >= 0.8 * halfway:
+            if unlimited and work >= 2 * _PATIENCE[-1][0] and self.gap >= 0.8 * halfway:
                 return "stall"
         return control.spent(work * WORK_PER_SECOND)
 

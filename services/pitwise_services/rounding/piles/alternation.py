@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pitwise._arrays import FloatArray
-from pitwise._control import WORK_PER_SECOND, Control, Progress
+from pitwise._control import OPTIMAL, WORK_PER_SECOND, Control, Progress
 from pitwise._graph import advanced, top_down
 from pitwise._problem import Problem
-from pitwise._solution import Relaxation, Solution
+from pitwise._solution import Relaxation, Solution, dug_by
+from pitwise._summary import relative_gap
 from pitwise_services.rounding.piles.entries import parcels_of
 from pitwise_services.rounding.piles.mixing import Mixing
 from pitwise_services.rounding.piles.retuning import retuned
 from pitwise_services.rounding.piles.trucks import other_fleets, truck_columns, without_spare_trucks
-from pitwise_services.rounding.scoreboard import DEFAULT_GAP, GAP_WITH_A_LIMIT, OPTIMAL
 
 Solver = Callable[[Problem, Relaxation, Control], Solution]
 
@@ -40,7 +40,7 @@ class Alternation:
         piles = problem.piles
         self._mixing = Mixing(problem, piles) if piles and piles.mixed.any() else None
         self._trucks = truck_columns(problem)
-        self._limited = control.work_limit is not None or math.isfinite(control.deadline)
+        self._limited = control.limited
         unlimited = UNLIMITED_WORK * max(problem.units, 1_000) / WORK_PER_SECOND
         self._work_left = control.work_limit if self._limited else unlimited
         self._hasty = min(control.seconds_left, control.work_limit or math.inf) < HASTE * problem.units
@@ -149,9 +149,8 @@ class Alternation:
         period = problem.latest.copy()
         period[problem.parcel_unit[parcels_of(problem, plan)]] = plan.period
         period = advanced(problem.arcs, top_down(problem.arcs), period, problem.periods)  # For units of air.
-        dug = (period[:, None] <= np.arange(problem.periods)).astype(np.float32)
         columns = solution.columns if self._best else self._relaxation.columns
-        return replace(self._relaxation, dug=dug, columns=columns)
+        return replace(self._relaxation, dug=dug_by(period, problem.periods), columns=columns)
 
     def _offer(self, solution: Solution, shares: FloatArray) -> _Found | None:
         solution = without_spare_trucks(self._problem, solution)
@@ -188,7 +187,8 @@ class Alternation:
         return (self._bound - self._best.npv) / max(abs(self._bound - self._problem.constant), 1e-3)
 
     def _verdict(self) -> str | None:
-        gap, default = self._control.gap, GAP_WITH_A_LIMIT if self._limited else DEFAULT_GAP
         if self._gap <= OPTIMAL:
             return "optimal"
-        return "gap" if self._gap <= (default if gap is None else gap) else self._control.interrupted_by
+        if self._best and relative_gap(self._best.npv, self._bound) <= self._control.wanted_gap:
+            return "gap"
+        return self._control.interrupted_by

@@ -28,11 +28,7 @@ class TemplateModel(ExactModel):
 
     def __init__(self, templates: Templates) -> None:
         self._templates, problem = templates, templates.problem
-        parcels = len(problem.route_start) - 1
-        usual = np.zeros((parcels, problem.periods), np.int16)
-        super().__init__(
-            problem, Freedom(problem.earliest, problem.latest, usual, np.ones(parcels, np.bool_))
-        )
+        super().__init__(problem, Freedom.whole(problem))
         self.program = self._with_templates(self.program)
 
     def _with_templates(self, program: Program) -> Program:

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pitwise._arrays import FloatArray
 from pitwise._bz.solver import Decomposition
-from pitwise._control import WORK_PER_SECOND, Control, Progress
+from pitwise._control import OPTIMAL, WORK_PER_SECOND, Control, Progress
 from pitwise._graph import postponed, top_down
 from pitwise._problem import Problem
-from pitwise._solution import Clash, Relaxation, Solution, Start
+from pitwise._solution import Clash, Relaxation, Solution, Start, dug_by
 from pitwise._windows import arc_windows
 from pitwise_services.rounding.finding import Finding
 from pitwise_services.rounding.piles import at_shares, needs_piles_or_trucks, search_shares
@@ -19,7 +18,7 @@ from pitwise_services.rounding.piles.reclaim import with_reclaim
 from pitwise_services.rounding.piles.trucks import without_spare_trucks
 from pitwise_services.rounding.plan import Plan, valued
 from pitwise_services.rounding.schedule import TINY, schedule
-from pitwise_services.rounding.scoreboard import OPTIMAL, Scoreboard
+from pitwise_services.rounding.scoreboard import Scoreboard
 from pitwise_services.rounding.whole_model import variables
 from pitwise_services.rounding.width.arcs import with_horizontal_arcs
 from pitwise_services.rounding.width.exact import TemplateModel
@@ -107,7 +106,7 @@ def _by_arcs(templates: Templates, relaxation: Relaxation, free: Plan, control: 
             bound=None if solver.infeasible else solver.bound,
             stopped_by="given",  # A closer bound would hold only for these arcs.
             duals=solver.duals,
-            dug=solver.partition.dug() if solver.within(0.05) else _dug(tied, free),
+            dug=solver.partition.dug() if solver.within(0.05) else dug_by(free.period, tied.periods),
             earliest=tied.earliest,
             latest=tied.latest,
         )
@@ -138,10 +137,6 @@ def _bounds_only(control: Control) -> Control:
     return replace(
         control, report=lambda progress: control.report(Progress("no width", bound=progress.bound))
     )
-
-
-def _dug(problem: Problem, plan: Plan) -> FloatArray:
-    return (np.arange(problem.periods) >= plan.period[:, None]).astype(np.float32)
 
 
 def _plan_of(problem: Problem, solution: Solution) -> Plan:

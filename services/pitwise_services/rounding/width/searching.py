@@ -42,7 +42,7 @@ class WideSearch:
         self._problem, self._landscape = templates.problem, Landscape(templates.problem)
         worthwhile = self._problem.units > FEWEST_UNITS and max(templates.rule.template) > 2
         self._coarse = templates.coarser() if worthwhile else None
-        # A first guess, fitted on a porphyry. The runs steer it to what this deposit needs.
+        # A first guess, which the runs steer to what this deposit needs.
         self._guess = self._price = 0.8 * max(1 - templates.rule.target, 0.01) ** -0.65
         self.nearest = free
         self._post(_Outcome(free, self._price, 0))
@@ -51,7 +51,7 @@ class WideSearch:
         """Returns why it stopped."""
         board, units = self._board, max(self._problem.units, FEWEST_UNITS)
         random = np.random.default_rng(control.seed % 2**63)
-        limited = control.work_limit is not None or math.isfinite(control.deadline) or control.gap == 0
+        limited = control.limited or control.gap == 0
         work, speed = FIRST_ROUND * units, math.inf
         with ThreadPoolExecutor(LANES) as pool:
             while not (verdict := board.verdict(LANES) or control.spent(board.work / LANES)):
