@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from pitwise import ServiceError
+from pitwise_services.orchestrator.workflows import sweep
 from rig.mines import SMALL_BLOCKS, SMALL_NPV, SMALL_STUDY, write_small
 
 
@@ -42,6 +44,24 @@ def test_each_scenario_is_optimised_anew_and_one_that_fails_stops_no_other(cli, 
     assert "worth" in rows[5]["message"] and 'scenario "misspelt"' in ran.err and ran.status == 0
     assert json.loads(Path("out", rows[1]["folder"], "summary.json").read_text())["npv"] == pytest.approx(10)
     assert cli("check", study, Path("out", rows[1]["folder"])).status == 1  # It breaks the base's limit.
+
+
+@pytest.mark.parametrize("reason", ["UNREACHABLE", "STORE_FULL"])
+def test_an_outage_fails_the_sweep_so_that_it_can_be_resumed(client, tmp_path, monkeypatch, reason):
+    plan_mine = sweep.plan_mine
+
+    def only_the_base(run, imported, start=None):
+        if start:
+            raise ServiceError("away", reason)
+        return plan_mine(run, imported)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sweep, "plan_mine", only_the_base)
+        job = client.submit("sweep", write_small(tmp_path, with_scenarios(faster="mining.max = 400"))).wait()
+    assert job.state == "failed"
+
+    job.resume()
+    assert job.result().scenarios["npv"].to_pylist() == pytest.approx([10, SMALL_NPV])
 
 
 def test_steps_that_a_change_does_not_touch_run_once(client, tmp_path, caplog):

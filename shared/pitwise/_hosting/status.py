@@ -31,6 +31,7 @@ _CODES = {
     "DRAINING": StatusCode.UNAVAILABLE,
 }
 _INPUT_CODES = {"INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "FAILED_PRECONDITION"}
+_NEED_MENDING = {"STORE_FULL", "ARTIFACT_LOST", "NO_WORKER", "CLUSTER_FAILED", "BAD_TOKEN", "READ_ONLY_TOKEN"}
 _DETAILS_KEY = "grpc-status-details-bin"
 # Trailers over 8 KB may be dropped, and the message travels twice, once percent-encoded.
 _MESSAGE_BYTES, _HEADLINE_BYTES, _FACTS, _FACT_BYTES = 3000, 600, 10, 120
@@ -88,6 +89,11 @@ def from_rpc(error: grpc.RpcError, peer: str) -> PitwiseError:
 def is_passing(error: PitwiseError) -> bool:
     """Whether the same call may work a little later."""
     return isinstance(error, ServiceError) and _CODES.get(error.reason) == StatusCode.UNAVAILABLE
+
+
+def is_outage(error: PitwiseError) -> bool:
+    """Whether the deployment is at fault, and not the work that it was given."""
+    return is_passing(error) or error.reason in _NEED_MENDING
 
 
 def _clip(text: str, size: int) -> str:

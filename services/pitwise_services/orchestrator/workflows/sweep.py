@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from pitwise._errors import InputError, PitwiseError
+from pitwise._hosting.status import is_outage
 from pitwise._input_names import is_minelib
 from pitwise.v1.blockmodel_pb2 import ResolveScenariosRequest, ResolveScenariosResponse, ResolveStudyResponse
 from pitwise.v1.report_pb2 import CompareScenariosRequest, CompareScenariosResponse, ScenarioOutcome
@@ -12,6 +13,7 @@ from pitwise.v1.worker_pb2 import Remarks, Scenario
 from pitwise_services.orchestrator.branches import searches_at_once, side_by_side
 from pitwise_services.orchestrator.run import Cancelled, Run
 from pitwise_services.orchestrator.workflows import stages
+from pitwise_services.orchestrator.workflows.merit import merit
 from pitwise_services.orchestrator.workflows.plan import Planned, plan_mine
 
 _MOST_REPORTS = 30  # In a larger sweep, only the base gets a page and exports beside its tables.
@@ -52,7 +54,8 @@ def workflow(run: Run) -> None:
         # The scenarios carry its search on, and would otherwise all look better than they are.
         tasks.append(partial(_plan_scenario, study=base.study, base=base, tables_only=False))
     ended = {each.study.study.sha256: each for each in together(tasks, optional=True)}
-    if not ((again := ended.get(base_key)) and again.planned and again.summary.npv > base.summary.npv):
+    again = ended.get(base_key, base)
+    if not (again.planned and base.planned and merit(again.planned.audit) > merit(base.planned.audit)):
         ended[base_key] = base
 
     outcomes, files = [], []
@@ -91,6 +94,8 @@ def _plan_scenario(run: Run, study: ResolveStudyResponse, base: _Ended, tables_o
         )
         summary = Summary(status="not_run", stopped_by=stopped_by, message=f"The sweep {cause} first.")
     except PitwiseError as error:
+        if is_outage(error):
+            raise  # The job fails, and so can be resumed.
         summary = Summary(status="failed", message=str(error), seconds=round(run.seconds, 3))
     return _Ended(study, summary)
 
