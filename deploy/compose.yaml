@@ -3,6 +3,11 @@
 # Traffic is not encrypted, so the port is published on loopback only.
 name: pitwise
 
+# A command run inside a container keeps its own jobs in the home, apart from the server's artifacts.
+x-stores: &stores
+  PITWISE_HOME: /tmp/home
+  PITWISE_ARTIFACTS: /data/artifacts
+
 x-service: &service
   image: pitwise:0.1.0
   build: {context: .., dockerfile: deploy/Dockerfile}
@@ -12,6 +17,7 @@ x-service: &service
   stop_grace_period: 30s
   volumes: ["data:/data", "/tmp"]
   environment:
+    <<: *stores
     PITWISE_WRITE_TOKENS: ${PITWISE_WORKER_TOKEN:?set a random token for the workers}
 
 services:
@@ -34,6 +40,7 @@ services:
     depends_on:
       postgres: {condition: service_healthy}
     environment:
+      <<: *stores
       PITWISE_DATABASE_URL: postgresql://pitwise:${PITWISE_DATABASE_PASSWORD}@postgres/pitwise
       PITWISE_WRITE_TOKENS: ${PITWISE_TOKEN:?set a random token for clients}
       PITWISE_TOKEN: ${PITWISE_WORKER_TOKEN}

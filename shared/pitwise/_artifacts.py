@@ -23,6 +23,7 @@ from pitwise.v1.types_pb2 import Artifact
 T = TypeVar("T")
 
 _LAYOUT = "v1"  # A later layout gets another prefix, so that versions never misread each other.
+_CLAIMS = "databases"
 _DIGEST = re.compile(r"[0-9a-f]{64}")
 _DRAFT = "pitwise-draft-"
 _LARGE_BYTES = 2**23
@@ -107,6 +108,15 @@ class Store:
     def delete(self, sha256: str) -> None:
         with _store_errors(), suppress(FileNotFoundError):
             obstore.delete(self._objects, _key(sha256))
+
+    def claim(self, database: str) -> list[str]:
+        """Record that this job database keeps artifacts here. Gives the paths of the others' claims."""
+        own = f"{_CLAIMS}/{database}"
+        with _store_errors():
+            claims = {entry["path"] for batch in obstore.list(self._objects, _CLAIMS) for entry in batch}
+            if own not in claims:
+                obstore.put(self._objects, own, b"")
+        return sorted(claims - {own})
 
     def delete_drafts_before(self, timestamp: float) -> None:
         """Those that a killed process left in the folder."""

@@ -124,4 +124,5 @@ def test_the_compose_file_is_valid_and_asks_for_its_secrets(tmp_path):
     for name in WORKERS:
         assert services["orchestrator"]["environment"][f"PITWISE_{name.upper()}_ADDRESS"] == f"{name}:50051"
         assert services[name]["command"][-1] == name
+    assert {services[name]["environment"]["PITWISE_ARTIFACTS"] for name in SERVICES} == {"/data/artifacts"}
     assert subprocess.run(compose, env=environment(HOME=tmp_path), capture_output=True).returncode != 0

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import obstore
 import pytest
@@ -13,6 +14,7 @@ import pitwise
 from pitwise._artifacts import Store
 from pitwise._hosting.settings import Settings
 from pitwise_services.orchestrator import database
+from pitwise_services.orchestrator.housekeeping import Housekeeping
 from rig.processes import Served, program, run, until
 
 VERSION_1 = Path(__file__).parent / "store-version-1"
@@ -70,6 +72,25 @@ def test_the_sweep_takes_only_what_no_job_holds(tmp_path, small):
         assert stray not in held and job.result().pit == result.pit
         job.delete()
         until(lambda: not store.written_before(float("inf")), "the deleted job's files to go")
+
+
+def test_a_store_that_another_database_uses_is_not_swept(tmp_path):
+    store = Store(str(tmp_path / "artifacts"))
+
+    def sweep(home):
+        settings = Settings(home=str(tmp_path / home), artifact_grace_seconds=-60)
+        Housekeeping(settings, database.Database(settings), SimpleNamespace(store=store), home, None).sweep()
+
+    sweep("server")
+    theirs = store.write([b"a result of the server's"]).sha256
+    sweep("command")
+    sweep("server")
+    assert store.size(theirs) == 24
+
+    gone = database.Database(Settings(home=str(tmp_path / "command"))).id
+    (tmp_path / "artifacts/databases" / gone).unlink()
+    sweep("server")
+    assert store.size(theirs) is None
 
 
 def test_a_backup_restores_jobs_and_their_files(fleet, postgres, s3, small, tmp_path):

@@ -1,5 +1,6 @@
 """Our own tables, on SQLite or PostgreSQL, and their migrations. DBOS keeps its tables beside them."""
 
+import secrets
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -29,6 +30,7 @@ MIGRATIONS = [
             id TEXT PRIMARY KEY, pod TEXT NOT NULL, embedded INTEGER NOT NULL,
             seen DOUBLE PRECISION NOT NULL)""",
     ],
+    ["CREATE TABLE pitwise_identity (one INTEGER PRIMARY KEY, id TEXT NOT NULL)"],
 ]
 _MIGRATION_LOCK = 0x70697477
 
@@ -47,6 +49,7 @@ class Database:
         # A lone statement needs no BEGIN and COMMIT, which would double its round trips.
         self._direct = self._engine.execution_options(isolation_level="AUTOCOMMIT")
         self._migrate()
+        self.id = self._identity()
 
     def execute(self, statement: str, /, **values: Any) -> int:
         """The number of rows changed."""
@@ -74,6 +77,12 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def _identity(self) -> str:
+        """Kept in the database, so that it outlasts a restore under another URL."""
+        name = f"{'sqlite' if self._is_sqlite else 'postgresql'}-{secrets.token_hex(8)}"
+        self.execute("INSERT INTO pitwise_identity VALUES (1, :id) ON CONFLICT DO NOTHING", id=name)
+        return str(self.rows("SELECT id FROM pitwise_identity")[0].id)
 
     def _migrate(self) -> None:
         with self.transaction() as connection:

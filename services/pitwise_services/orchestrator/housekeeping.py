@@ -67,6 +67,13 @@ class Housekeeping:
         database.execute("DELETE FROM pitwise_steps WHERE created < :old", old=old)
         database.execute("DELETE FROM pitwise_replicas WHERE embedded = 1 AND seen < :old", old=old)
         store.delete_drafts_before(old)
+        if others := store.claim(database.id):
+            # What their jobs hold cannot be seen from here.
+            _log.warning(
+                "no artifact is deleted while another job database shares the store: see %s",
+                ", ".join(others),
+            )
+            return
         held = {row.sha256 for row in database.rows("SELECT DISTINCT sha256 FROM pitwise_holds")}
         for sha256 in set(store.written_before(old)) - held:
             if self._stopping.is_set():
