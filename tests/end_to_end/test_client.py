@@ -1,10 +1,12 @@
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pitwise
+from pitwise_services.orchestrator.workflows import stages
 from pitwise_services.rounding import server as rounding
 from rig.mines import SMALL_NPV, SMALL_STUDY
 from rig.processes import free_port, until
@@ -87,6 +89,26 @@ def test_a_cancelled_search_gives_its_plan_and_is_not_reused(client, copper, sea
         assert plan.stopped_by == "cancel" and 0 < plan.npv <= plan.bound
 
     assert len(searches) == 2
+
+
+def test_a_resumed_job_keeps_the_search_that_used_up_its_time(client, small, monkeypatch):
+    runs = []
+
+    def timed_out(*given, schedule=rounding.schedule):
+        runs.append(given)
+        return replace(schedule(*given), stopped_by="time_limit")
+
+    monkeypatch.setattr(rounding, "schedule", timed_out)
+    with monkeypatch.context() as broken:
+        broken.setattr(stages, "report", lambda *given: 1 / 0)
+        job = client.submit("plan", small, seed=103).wait()
+    assert (job.state, job._job.summary.status, job._job.summary.stopped_by) == ("failed", "", "")
+
+    job.resume()
+
+    assert (job.result().stopped_by, len(runs)) == ("time_limit", 1)
+    client.plan(small, seed=103)
+    assert len(runs) == 2
 
 
 @pytest.mark.parametrize(

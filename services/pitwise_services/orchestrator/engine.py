@@ -168,7 +168,7 @@ class Engine:
             _log.info("job ended", extra={"job_id": job.id, "state": state.lower()})
             kind = str(job.spec.WhichOneof("kind"))
             telemetry.job_span(job.id, kind, job.create_time.ToNanoseconds(), state.lower())
-            if outcome.summary.HasField("gap"):
+            if state == "SUCCEEDED" and outcome.summary.HasField("gap"):
                 telemetry.record("pitwise.job.gap", "1", outcome.summary.gap, kind=kind)
 
 

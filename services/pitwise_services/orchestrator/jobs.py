@@ -15,7 +15,7 @@ from google.protobuf import json_format
 from pitwise._errors import InputError
 from pitwise._hosting.steps import artifacts_in
 from pitwise.v1.orchestrator_pb2 import Job, JobSpec, JobState, SubmitJobRequest
-from pitwise.v1.types_pb2 import Artifact
+from pitwise.v1.types_pb2 import Artifact, Summary
 from pitwise_services.orchestrator.database import Database
 
 _CANCEL_POLL_SECONDS = 1.0
@@ -218,6 +218,8 @@ def _job(row: Any) -> Job:
     job.spec.ParseFromString(_parsed(row.spec, JobSpec))
     job.id, job.request_id, job.priority = row.id, row.request_id or "", row.priority
     job.state = JobState.Value(f"JOB_STATE_{row.shown}")
+    if row.shown != "SUCCEEDED" and job.HasField("summary"):  # The rest is a draft, and not yet audited.
+        job.summary.CopyFrom(Summary(notes=job.summary.notes, warnings=job.summary.warnings))
     job.create_time.FromMilliseconds(int(row.created * 1000))
     if row.ended is not None:
         job.end_time.FromMilliseconds(int(row.ended * 1000))

@@ -14,7 +14,7 @@ import pitwise_services
 from pitwise._artifacts import Store
 from pitwise._hosting.steps import artifacts_in
 from pitwise_services.orchestrator.database import Database
-from pitwise_services.orchestrator.jobs import Jobs
+from pitwise_services.orchestrator.jobs import Attempt, Jobs
 
 
 class FinishedSteps:
@@ -23,18 +23,26 @@ class FinishedSteps:
         self._jobs = jobs
         self._store = store
 
-    def recall(self, job_id: str, key: str, response: Any) -> bool:
+    def recall(self, attempt: Attempt, key: str, response: Any) -> bool:
         """Fill `response` with an earlier one, if all its artifacts are still there."""
         for text in self._get(key):
-            artifacts = list(artifacts_in(json_format.Parse(text, response)))
-            self._jobs.hold(job_id, artifacts)  # First, or a sweep could follow the check.
-            return all(self._store.size(artifact.sha256) is not None for artifact in artifacts)
+            return self._revive(attempt, text, response)
+        # Once for each attempt: a job that asks again wants to give the search more time.
+        own = self.recorded(f"{attempt.job_id}/{key}")
+        if own and own["attempt"] < attempt.number and self._revive(attempt, own["response"], response):
+            self.remember(attempt, key, response)
+            return True
         return False
 
-    def remember(self, job_id: str, key: str, response: Any) -> None:
-        self._jobs.hold(job_id, artifacts_in(response))
-        if getattr(response, "stopped_by", "") not in ("time_limit", "cancel"):
-            self._put(key, json_format.MessageToJson(response, indent=None))
+    def remember(self, attempt: Attempt, key: str, response: Any) -> None:
+        """A search that used up its time serves only its own job, should that be resumed."""
+        self._jobs.hold(attempt.job_id, artifacts_in(response))
+        stopped_by = getattr(response, "stopped_by", "")
+        text = json_format.MessageToJson(response, indent=None)
+        if stopped_by == "time_limit":
+            self.record(f"{attempt.job_id}/{key}", {"attempt": attempt.number, "response": text})
+        elif stopped_by != "cancel":
+            self._put(key, text)
 
     def recorded(self, key: str) -> dict[str, Any] | None:
         """What `record` was given, however the step ended."""
@@ -42,6 +50,11 @@ class FinishedSteps:
 
     def record(self, key: str, outcome: dict[str, Any]) -> None:
         self._put(key, json.dumps(outcome))
+
+    def _revive(self, attempt: Attempt, text: str, response: Any) -> bool:
+        artifacts = list(artifacts_in(json_format.Parse(text, response)))
+        self._jobs.hold(attempt.job_id, artifacts)  # First, or a sweep could follow the check.
+        return all(self._store.size(artifact.sha256) is not None for artifact in artifacts)
 
     def _get(self, key: str) -> list[str]:
         rows = self._database.rows("SELECT response FROM pitwise_steps WHERE key = :key", key=key)

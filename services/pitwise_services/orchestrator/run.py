@@ -175,12 +175,12 @@ class Run:
             as_asked.budget.shared = False
             request.budget.stopped = self._cancelled
         key = step_key(as_asked, same_as)
-        if resources.patiently(lambda: resources.finished.recall(job_id, key, earlier)):
+        if resources.patiently(lambda: resources.finished.recall(self._attempt, key, earlier)):
             return earlier
         with telemetry.span(f"call.{contracts.method_taking(request).name}", job_id) as trace:
             observer = _StepObserver(self, is_search, self._search_began)
             response = resources.dispatcher.send(request, {contracts.JOB_ID_KEY: job_id, **trace}, observer)
-        resources.patiently(lambda: resources.finished.remember(job_id, key, response))
+        resources.patiently(lambda: resources.finished.remember(self._attempt, key, response))
         return response
 
 
