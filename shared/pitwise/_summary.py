@@ -20,6 +20,8 @@ def summary_dict(summary: Summary) -> dict[str, Any]:
             found.update(_plain(value))
         elif not field.has_presence or summary.HasField(field.name):  # type: ignore[arg-type]
             found[field.name] = value
+    if not summary.HasField("block_bound"):
+        del found["block_bound_assumes"]
     return found
 
 

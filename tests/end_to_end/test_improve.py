@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from pitwise_services.orchestrator.workflows import improve
 from rig.mines import SMALL_NPV, SMALL_STUDY, write_small
 
 
@@ -50,3 +51,53 @@ def test_a_search_too_short_to_beat_the_plan_given_returns_it(client, copper, tm
     assert kept.given_npv <= kept.npv <= kept.bound
     assert kept.gap == pytest.approx(1 - kept.npv / kept.bound)
     assert kept.table("cashflow")["cumulative_npv"][-1].as_py() == pytest.approx(kept.npv)
+
+
+@pytest.fixture
+def after_search(monkeypatch):
+    """Lets a test change the summary, and what the search found."""
+
+    def patch(change, find_plan=improve.find_plan):
+        def changed(run, *given, **named):
+            return change(run.summary, find_plan(run, *given, **named))
+
+        monkeypatch.setattr(improve, "find_plan", changed)
+
+    return patch
+
+
+@pytest.fixture
+def wide(tmp_path):
+    rule = "max = 400\nwidth = [2, 1]\nwidth_target = 1"
+    return write_small(tmp_path / "wide", SMALL_STUDY.replace("max = 200", rule))
+
+
+def test_a_richer_plan_that_is_too_narrow_does_not_displace_a_wide_one(cli, wide, after_search):
+    def narrowed(summary, planned):
+        assert summary.HasField("npv_without_width")
+        planned.audit.short_of_width, planned.audit.width_satisfied = True, 0.75
+        return planned
+
+    after_search(narrowed)
+    done, found, _ = improved(cli, wide, "0,1\n1,1\n")
+
+    assert (done.status, found["npv"], found["width_satisfied"]) == (0, -2, 1)
+    assert not {"npv_without_width", "width_satisfied_without", "block_bound_assumes"} & found.keys()
+
+
+def test_a_narrow_plan_is_kept_with_its_warning_if_none_is_found(cli, wide, after_search):
+    after_search(lambda summary, planned: None)
+    done, found, _ = improved(cli, wide, "0,1\n")
+
+    assert (done.status, found["status"], found["npv"]) == (0, "feasible", -1)
+    assert "width_target is not reached" in done.err
+
+
+@pytest.mark.parametrize("claim", [{"bound": -5}, {"status": "infeasible"}])
+def test_a_plan_given_that_refutes_a_proof_is_a_fault(cli, small, after_search, claim):
+    after_search(lambda summary, planned: summary.MergeFrom(type(summary)(**claim)))
+    Path("theirs.csv").write_text("block,period\n0,1\n")
+
+    done = cli("check", small, "theirs.csv", "--improve")
+
+    assert done.status == 3 and "AUDIT_FAILED" in done.err

@@ -1,5 +1,6 @@
 """What the terminal shows: progress on standard error, results on standard output."""
 
+import math
 import shutil
 import sys
 import time
@@ -97,16 +98,14 @@ def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if "lp_bound" in summary:
         lines.append(("LP bound", _money(summary["lp_bound"])))
     if "bound" in summary and (summary["bound"] != summary.get("lp_bound") or summary["bound_assumes"]):
-        assumes = "; ".join(summary["bound_assumes"])
-        lines.append(("Bound", _money(summary["bound"]) + (f", assuming {assumes}" if assumes else "")))
+        lines.append(("Bound", _money(summary["bound"]) + _assuming(summary["bound_assumes"])))
     if "gap" in summary:
         lines.append(("Gap", f"{summary['gap']:.3%}"))
     if "block_bound" in summary and "npv" in summary:
         most = relative_gap(summary["npv"], summary["block_bound"])
-        lines.append(
-            ("By block", f"bound {_money(summary['block_bound'])}: the pushbacks cost at most {most:z.1%}")
-        )
-    if "bound_given_arcs" in summary:
+        bound = _money(summary["block_bound"]) + _assuming(summary["block_bound_assumes"])
+        lines.append(("By block", f"bound {bound}: the pushbacks cost at most {most:z.1%}"))
+    if "bound_given_arcs" in summary and "npv" in summary:
         given = summary["bound_given_arcs"]
         lines.append(
             ("", f"{relative_gap(summary['npv'], given):.3%} to {_money(given)}, the bound given the arcs")
@@ -130,8 +129,13 @@ def _on_the_plan_given(summary: dict[str, Any]) -> list[tuple[str, str]]:
     given = summary["given_npv"]
     if summary["given_violations"]:
         return [("Given", f"NPV {_money(given)}, but the plan given breaks these rules:")]
-    most = f", of at most {_money(summary['bound'] - given)}" if "bound" in summary else ""
+    room = summary.get("bound", -math.inf) - given  # A plan that is too narrow may beat the bound.
+    most = f", of at most {_money(room)}" if room >= 0 else ""
     return [("Given", f"NPV {_money(given)}, and feasible"), ("Added", _money(summary["npv"] - given) + most)]
+
+
+def _assuming(assumes: list[str]) -> str:
+    return f", assuming {'; '.join(assumes)}" if assumes else ""
 
 
 def _money(amount: float) -> str:

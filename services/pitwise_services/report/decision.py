@@ -142,6 +142,8 @@ def _on_the_bound(results: Results, summary: dict[str, Any]) -> Iterator[str]:
         yield f"The bound assumes: {'; '.join(assumes)}."
     if summary.get("block_bound") is not None:
         yield f"Free of pushbacks, block by block, no plan beats {amount(summary['block_bound'], money)}."
+        if assumes := summary.get("block_bound_assumes"):
+            yield f"That bound assumes: {'; '.join(assumes)}."
     if summary.get("stopped_by") in _STOPS:
         yield _STOPS[summary["stopped_by"]]
 
@@ -156,7 +158,7 @@ def _on_the_plan_given(results: Results, summary: dict[str, Any]) -> str:
         return paragraph(f"{words}, but cannot be mined as it stands. It breaks: {rules}.", "bad")
     if results.npv is not None:
         words += f"; this one adds {amount(results.npv - given, money)}"
-    if summary.get("bound") is not None:
+    if summary.get("bound") is not None and summary["bound"] >= given:
         words += f". No plan can add more than {amount(summary['bound'] - given, money)} to it"
     return paragraph(f"{words}.")
 

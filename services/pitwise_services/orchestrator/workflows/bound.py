@@ -1,7 +1,6 @@
+from pitwise._control import OPTIMAL
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.workflows import stages
-
-_OPTIMAL_GAP = 1e-6
 
 
 def workflow(run: Run) -> None:
@@ -9,7 +8,7 @@ def workflow(run: Run) -> None:
     stated = stages.formulate(run, imported)
     found = stages.find_bound(run, imported, stated, plain=True)
     stages.copy_figures(found, run, "bound", "lp_bound")
-    is_exact = found.HasField("lp_bound") and run.spec.limits.gap <= _OPTIMAL_GAP
+    is_exact = found.HasField("lp_bound") and run.spec.limits.gap <= OPTIMAL
     run.summary.status = "optimal" if is_exact else "feasible"
     run.summary.stopped_by = found.stopped_by
     if found.stopped_by == "infeasible":

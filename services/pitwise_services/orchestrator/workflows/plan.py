@@ -1,5 +1,6 @@
 from dataclasses import dataclass
 
+from pitwise._control import OPTIMAL
 from pitwise._summary import relative_gap
 from pitwise.v1.audit_pb2 import Audit, AuditPlanRequest, AuditPlanResponse
 from pitwise.v1.relaxation_pb2 import FindBoundResponse
@@ -70,14 +71,18 @@ def find_plan(
 
     audit = audit_solution(run, imported, stated, found.solution, design)
     stages.require_clean(audit, "plan")
-    # Relative to the pit too, since an NPV near 0 is a difference of large sums.
-    tolerance = 1e-6 * max(1.0, abs(audit.npv), audit.pit_value)
+    tolerance = npv_tolerance(audit)
     stages.require_same_npv(found.npv, audit.npv, tolerance)
     if summary.HasField("bound"):
         stages.settle_gap(run, audit.npv, tolerance)
     if found.HasField("without_width"):
         _compare_without_width(run, audit, audit_solution(run, imported, stated, found.without_width, design))
     return Planned(WarmStart(problem=stated.problem, solution=found.solution), audit, design)
+
+
+def npv_tolerance(plan: Audit) -> float:
+    """Relative to the pit too, since an NPV near 0 is a difference of large sums."""
+    return OPTIMAL * max(1.0, abs(plan.npv), plan.pit_value)
 
 
 def relax(
