@@ -162,3 +162,25 @@ def test_every_kind_of_limit_matches_enumeration(seed):
     found = optimum(problem_of(valued(text, blocks, size=None)), split=False)
 
     assert found == pytest.approx(best_by_enumeration(rules, tonnes, cu, arsenic, price), abs=1e-5)
+
+
+def test_a_clean_block_stays_a_candidate_where_only_undiluted_rock_breaks_a_blend():
+    """A cave that shares the plant sends such rock, and the pit may have to blend it down."""
+    text = """
+        [slope]
+        angle = 45
+        [horizon]
+        periods = 1
+        discount_rate = 0
+        [mining]
+        dilution = 0.2
+        [products.cu]
+        unit = "%"
+        price = 1
+        [destinations.mill]
+        cost = 1
+        recovery.cu = 1
+        grade.arsenic.max = 1
+    """
+    found = candidates.find_candidates(*valued(text, grid((2, 1, 1), cu=0, arsenic=[0, 1.1])))
+    assert 0 in found.parcel_block

@@ -110,3 +110,29 @@ def test_a_floor_in_the_tail_is_met_from_the_pile_or_found_impossible():
     solution, _ = planned(text + "max = 15", blocks)
     assert solution.status == "infeasible"
     assert {clash.name for clash in solution.clashes} >= {"destinations.mill.min", "stockpiles.a.max"}
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        "grade.arsenic.max = 1",
+        '[limits.ratio]\nto = "mill"\nsum = "arsenic"\nper = 1\nmax = 1',
+        '[limits.signed]\nto = "mill"\nsum = "1 - arsenic"\nmin = 0',
+    ],
+)
+def test_a_block_is_mined_at_a_loss_to_blend_an_opening_stock(limit):
+    text = f"""
+        [slope]
+        angle = 45
+        [horizon]
+        periods = 1
+        discount_rate = 0
+        [stockpiles.old]
+        feeds = "mill"
+        opening = {{ tonnes = 100, arsenic = 2, worth = 1000 }}
+        [destinations.mill]
+        value = "worth"
+        {limit}
+    """
+    solution, _ = planned(text, grid((1, 1, 1), tonnes=100, arsenic=0, worth=-1))
+    assert (solution.npv, solution.bound) == pytest.approx((999, 999))

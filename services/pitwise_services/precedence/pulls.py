@@ -1,13 +1,14 @@
 """The limits that can make it right to mine a block at a loss: floors, blends and balancing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pitwise._arrays import BoolArray, FloatArray
 from pitwise._model import BlockModel, MineLibInstance
 from pitwise._study import evaluate, holds
+from pitwise._study.openings import opened, with_openings
 from pitwise._study.spec import Range, StudySpec
 from pitwise._valuation import Valuation, delivered_tonnes
 
@@ -20,9 +21,19 @@ class Pull:
 
 
 def study_pulls(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterator[Pull]:
+    """Rock that the pit does not dig can strain a limit too, and the pit's blocks may have to offset it."""
+    rows = model.rows
     yield from _pulls("mining", study.mining.tonnes, model.tonnes)
     if study.schedule.balance:
         yield Pull("schedule.balance", model.tonnes, 0.0)
+    if opened(study) and valuation.with_openings:
+        (study, model), valuation = with_openings(study, model), valuation.with_openings
+    for pull in _pulls_on_deliveries(study, model, valuation):
+        if pull.gain[:rows].any():
+            yield replace(pull, gain=pull.gain[:rows])
+
+
+def _pulls_on_deliveries(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterator[Pull]:
     admitted = {d.name: r.admitted for d, r in zip(study.destinations, valuation.destinations, strict=True)}
     for destination in study.destinations:
         if destination.feed.min or destination.blends:
@@ -30,8 +41,11 @@ def study_pulls(study: StudySpec, model: BlockModel, valuation: Valuation) -> It
             kept, feed = delivered_tonnes(study.mining, destination, model, rows)
             yield from _pulls(name, destination.feed, feed)
             for blend in destination.blends:
-                metal = kept * evaluate(blend.grade, model, rows)
-                yield from _pulls(f"{name}.grade.{blend.name}", blend.range, metal, feed)
+                grade = evaluate(blend.grade, model, rows)
+                metal, fed = kept * grade, feed
+                if kept is not feed:  # A cave that shares the plant sends the same rock undiluted.
+                    metal, fed = np.append(metal, grade), np.append(feed, rows)
+                yield from _pulls(f"{name}.grade.{blend.name}", blend.range, metal, fed)
     for limit in study.limits:
         rows = holds(limit.where, model) & np.logical_or.reduce([admitted[name] for name in limit.to])
         per = None if limit.per is None else model.tonnes * evaluate(limit.per, model, rows)
