@@ -95,3 +95,22 @@ FACES = (
 )
 def test_each_fault_is_found(fault, words):
     assert words in "\n".join(replayed(**fault).violations)
+
+
+@pytest.mark.parametrize(
+    ("kt", "cut_period", "is_fault", "is_warned"),
+    [(3, 1, False, True), (4, 1, True, True), (3, 2, True, False)],
+)
+def test_a_crew_with_no_clock_times_is_checked_as_far_as_it_is_known(kt, cut_period, is_fault, is_warned):
+    """A digs N for 12 of period 1's 24 hours, and B for 4 hours a kt."""
+    tables = {
+        "faces": FACES.replace("64,,", "64,,1"),
+        "maintenance": f"shovel,period,start_h,end_h\nB,{cut_period},1,2",
+    }
+    changes = {name: {"start_h": None, "end_h": None} for name in TASKS}
+    changes["strip S"] |= {"sector": "1", "face": "N", "tonnes_kt": kt}
+
+    found = replayed(changes, tables, timing="period")
+
+    assert ("it takes 1" in "\n".join(found.violations)) == is_fault
+    assert ("take turns" in "\n".join(found.warnings)) == is_warned

@@ -66,7 +66,7 @@ def replay(case: ShovelCase, plan: ShovelPlan) -> Replay:
     return Replay(
         plan=plan,
         violations=tuple(faults),
-        warnings=tuple(mine.overflows()),
+        warnings=(*mine.overflows(), *mine.unchecked_crews()),
         values={name: round(value, 5) for name, value in values.items()},
         compliance={name: round(100 * kt / aim, 4) if aim else None for name, (kt, aim) in achieved.items()},
         feeds=feeds,
@@ -90,17 +90,17 @@ class _Mine:
         for task in self.loads:
             self._from[task.face].append(task)
             self._to[task.destination].append(task)
-        self._slot_edges = self._cut_slots()
+        self._cuts = self._cut_slots()
+        self._slot_edges = self._cuts if case.clock else self._edges
         self.hours = np.unique(
             [*self._slot_edges, *(h for task in self.loads for h in span(task, self._edges))]
         )
 
     def _cut_slots(self) -> list[float]:
         case, cuts = self._case, set(self._edges)
-        if case.clock:
-            cuts |= {hour for stop in case.maintenance for hour in (stop.start_h, stop.end_h)}
-            for start, end in pairwise(self._edges) if case.slot_hours else ():
-                step = case.slot_hours or math.inf
+        cuts |= {hour for stop in case.maintenance for hour in (stop.start_h, stop.end_h)}
+        if step := case.slot_hours:
+            for start, end in pairwise(self._edges):
                 cuts |= {start + n * step for n in range(math.ceil((end - start) / step))}
         return sorted(cuts)
 
@@ -181,19 +181,50 @@ class _Mine:
                 )
 
     def crowding(self, face: Face) -> Iterator[str]:
-        """Without clock times, a crew is known only where a period is one slot."""
-        is_cut = bool(self._case.slot_hours or self._case.maintenance)
-        if face.max_shovels is None or (is_cut and not self._case.clock):
+        for hour, tasks in self._crowds(face):
+            most, period = face.max_shovels or 0, tasks[0].period
+            if not self._may_take_turns(period):
+                crew = len({task.shovel for task in tasks})
+                yield f"{crew} shovels are at {face.name} at hour {hour:.3f}, and it takes {most}"
+            elif (hours := self._shovel_hours(tasks)) > most * (
+                self._case.period_hours[period - 1] + HOUR_TOLERANCE
+            ):
+                yield (
+                    f"shovels work {hours:.4f} h at {face.name} in period {period}, "
+                    f"and it takes {most} at a time"
+                )
+
+    def unchecked_crews(self) -> Iterator[str]:
+        for face in self._case.faces:
+            if any(self._may_take_turns(tasks[0].period) for _, tasks in self._crowds(face)):
+                yield (
+                    f"more shovels than its max_shovels work {face.name} within one period; with "
+                    'timing = "period" the replay checks their total hours, but not that they take turns'
+                )
+
+    def _crowds(self, face: Face) -> Iterator[tuple[float, list[Task]]]:
+        """The hours at which more shovels may be at the face than it takes, with their tasks."""
+        if face.max_shovels is None:
             return
         for material in ("waste", "ore"):
-            spans = [(task.shovel, *span(task, self._edges)) for task in self._digging(face, material)]
+            spans = [(task, *span(task, self._edges)) for task in self._digging(face, material)]
             for hour in sorted({start + HOUR_TOLERANCE for _, start, _ in spans}):
-                crew = {shovel for shovel, start, end in spans if start <= hour < end}
-                if len(crew) > face.max_shovels:
-                    yield (
-                        f"{len(crew)} shovels are at {face.name} at hour {hour:.3f}, "
-                        f"and it takes {face.max_shovels}"
-                    )
+                tasks = [task for task, start, end in spans if start <= hour < end]
+                if len({task.shovel for task in tasks}) > face.max_shovels:
+                    yield hour, tasks
+
+    def _may_take_turns(self, period: int) -> bool:
+        """Without clock times, a crew is known only where a period is one slot."""
+        start, end = self._edges[period - 1 : period + 1]
+        return not self._case.clock and any(start < cut < end for cut in self._cuts)
+
+    def _shovel_hours(self, tasks: list[Task]) -> float:
+        shovels, hours = {shovel.name: shovel for shovel in self._case.shovels}, 0.0
+        for task in tasks:
+            shovel = shovels[task.shovel]
+            if rate := shovel.throughput_at.get(task.face or "", shovel.throughput_t_per_h):
+                hours += 1000 * task.tonnes_kt / rate / shovel.utilisation
+        return hours
 
     def feeds(self) -> tuple[Feed, ...]:
         feeds = []
