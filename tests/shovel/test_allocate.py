@@ -5,12 +5,13 @@ import pytest
 import tomli_w
 
 from pitwise._control import Control
-from pitwise._errors import InputError
+from pitwise._errors import InputError, ServiceError
 from pitwise_services.audit.shovel_replay import replay
 from pitwise_services.shovel.allocate import allocate
 from pitwise_services.shovel.bound import MergedFleet
 from pitwise_services.shovel.budget import Budget
 from pitwise_services.shovel.example import example_files
+from pitwise_services.shovel.levels import LevelSolver
 from pitwise_services.shovel.model import Model
 from pitwise_services.shovel.objectives import Level, objective_names
 from pitwise_services.shovel.reading import from_files, read_case
@@ -152,3 +153,13 @@ def test_a_mine_of_one_face(faces, expected):
     }
 
     assert values(solved(case(tables))) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_bound_that_the_plan_beats_is_a_fault(monkeypatch):
+    def overclaim(solver, outcome, budget):
+        outcome.bound = outcome.value + 1
+
+    monkeypatch.setattr(LevelSolver, "_relax_fully", overclaim)
+
+    with pytest.raises(ServiceError, match="below its bound"):
+        allocate(case(), Control())

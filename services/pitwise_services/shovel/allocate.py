@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pitwise._control import Control
-from pitwise._errors import InputError
+from pitwise._errors import InputError, ServiceError
 from pitwise._shovel_case import Objective, Ranking, ShovelCase, ShovelPlan
 from pitwise_services.shovel.budget import Budget
 from pitwise_services.shovel.levels import LevelSolver, Outcome
@@ -16,6 +16,7 @@ from pitwise_services.shovel.site import lay_out
 from pitwise_services.shovel.timetable import timetable
 
 _DECIMALS = 5
+_BOUND_TOLERANCE = 1e-3  # A cap passed by rounding can gain a later objective far more than that rounding.
 
 
 def allocate(case: ShovelCase, control: Control) -> tuple[ShovelPlan, ...]:
@@ -102,7 +103,7 @@ class _Planner:
         plan = tidy(self._solver.model, plan, ranked, caps, budget)
 
         values = [round(float(plan.values[objective]), _DECIMALS) for objective in ranked]
-        bounds = [min(value, round(o.bound, _DECIMALS)) for value, o in zip(values, outcomes, strict=True)]
+        bounds = [_bound_under(value, outcome) for value, outcome in zip(values, outcomes, strict=True)]
         is_proven = all(outcome.is_proven for outcome in outcomes)
         reached_gap = all(outcome.is_close_enough for outcome in outcomes)
         start_sectors, tasks = timetable(self._case, self._names, self._solver.model, plan)
@@ -121,3 +122,13 @@ class _Planner:
         if budget.ran_out_of_time:
             return "time_limit"
         return "stall" if self._control.work_limit is None else "work_limit"
+
+
+def _bound_under(value: float, outcome: Outcome) -> float:
+    if outcome.bound > value + _BOUND_TOLERANCE * max(1.0, value):
+        raise ServiceError(
+            f"the plan has {outcome.stage} = {value:g}, below its bound of {outcome.bound:g}\n"
+            "  This is a fault in Pitwise, so the result is withheld.",
+            "AUDIT_FAILED",
+        )
+    return min(value, round(outcome.bound, _DECIMALS))
