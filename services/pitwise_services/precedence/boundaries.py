@@ -64,21 +64,23 @@ class BoundarySearch:
         self._mendings = [*((own, least) for own in absorbing), (self._widener.template,) * 2]
         self._mendings = list(dict.fromkeys(self._mendings))
 
-    def choose(self, shell: IntArray, pays: BoolArray, count: int, control: Control) -> Choice:
+    def choose(self, shell: IntArray, pays: BoolArray, count: int, control: Control, plain: bool) -> Choice:
         def in_time(_: object) -> bool:
             return not control.interrupted_by
 
         even = even_boundaries(shell, self._tonnes, count)
+        if plain:
+            return self._widened(shell, even, *self._mendings[0])
         starts = [(shell, even)]
         if self._foresight and len(even) > 1:
             families = itertools.takewhile(in_time, self._families(shell, pays))
             found = [(rank, *self._best_unwidened(rank, count)) for rank in families]
             found.sort(key=lambda family: -family[2])
             starts += [(rank, ends) for rank, ends, _ in found[:_FINALISTS]]
-        plain, *others = itertools.product(starts, self._mendings)
+        first, *others = itertools.product(starts, self._mendings)
         tried = [
             (self._widened(rank, ends, *mending), rank, ends, mending)
-            for (rank, ends), mending in itertools.chain([plain], itertools.takewhile(in_time, others))
+            for (rank, ends), mending in itertools.chain([first], itertools.takewhile(in_time, others))
         ]
         best, rank, ends, mending = tried[0]
         for other in tried[1:]:

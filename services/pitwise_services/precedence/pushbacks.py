@@ -27,9 +27,13 @@ from pitwise_services.precedence.shells import (
 
 
 def design_pushbacks(
-    study: StudySpec, model: BlockModel, valuation: Valuation, control: Control | None = None
+    study: StudySpec,
+    model: BlockModel,
+    valuation: Valuation,
+    control: Control | None = None,
+    plain: bool = False,
 ) -> PushbackDesign:
-    """An interrupted control ends the search for better boundaries."""
+    """A `plain` design has even tonnages. Otherwise better boundaries are sought until interrupted."""
     control = control or Control()
     ground = Ground(study, model, valuation)
     values = FactoredValues.of(valuation)
@@ -42,12 +46,12 @@ def design_pushbacks(
         rows = np.flatnonzero(nested.shells.of_block >= 0)
         limited = study.mining.tonnes.max or any(destination.feed.max for destination in study.destinations)
         foresight = None
-        if study.horizon.stated and limited and not control.interrupted_by:
+        if study.horizon.stated and limited and not plain and not control.interrupted_by:
             foresight = Foresight(study, model, valuation, rows, sinking_benches(study, model))
         search = BoundarySearch(ground, nested.cells, nested.arcs, study.pushbacks.width, foresight)
         pays = ground.summed(values.at(study.pushbacks.factors[-1]))[nested.cells] > 0
         count = min(study.pushbacks.count, len(nested.shells.factors))
-        choice = search.choose(nested.of_unit, pays | ground.forced[nested.cells], count, control)
+        choice = search.choose(nested.of_unit, pays | ground.forced[nested.cells], count, control, plain)
         design = _automatic(
             nested.shells, nested.per_row(choice.pushback), model.tonnes, study.pushbacks.count
         )

@@ -57,12 +57,11 @@ class Servicer(Worker):
             self.store.load_any(request.mine.rules),
             self.store.load(request.mine.model, BlockModel),
         )
-        if request.labels_only:
-            control.cancel()
         if isinstance(rules, MineLibInstance):
             design = minelib_pushbacks(model, rules)
         else:
-            design = design_pushbacks(rules, model, self.store.load(request.valuation, Valuation), control)
+            valuation = self.store.load(request.valuation, Valuation)
+            design = design_pushbacks(rules, model, valuation, control, plain=request.labels_only)
         response = pb.DesignPushbacksResponse(design=self.store.save(design), stopped_by="done")
         if not request.labels_only:
             response.stopped_by = control.interrupted_by or "done"
