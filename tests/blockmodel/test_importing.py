@@ -140,8 +140,11 @@ def test_a_bad_block_file_is_refused_with_its_cause(content, blocks, words):
     assert words in refusal(imported, content, blocks)
 
 
-def test_costs_by_the_tonne_need_a_weight():
-    assert "tonnes or density" in refusal(imported, "x,y,z,value\n5,5,5,1\n", tables="[mining]\ncost = 2")
+@pytest.mark.parametrize(
+    ("content", "blocks"), [("x,y,z,value\n5,5,5,1\n", ""), ("1\n2\n", "shape = [2, 1, 1]")]
+)
+def test_costs_by_the_tonne_need_a_weight(content, blocks):
+    assert "tonnes or density" in refusal(imported, content, blocks, tables="[mining]\ncost = 2")
 
 
 @pytest.mark.parametrize("rule", ["\"rock != 'OXX'\"", "{ rock = { OXX = 1, other = 0 } }"])
@@ -188,6 +191,19 @@ def test_mined_ground_is_air(gone):
     assert sorted(set(range(27)) - set(model.id)) == [18, 21, 24]
     assert (model.cell == model.id).all()
     assert model.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("points", "line"),
+    [
+        ([(5, 5, 25), (15, 5, 25), (5, 15, 25), (15, 15, 26)], 5),
+        ([(x - 5, y - 5, z - 5) for x, y, z in CUBE], 2),
+    ],
+    ids=["one stray", "corners"],
+)
+def test_a_faulty_list_of_centres_is_not_taken_for_a_surface(points, line):
+    message = refusal(imported, csv("x,y,z", CUBE), 'mined = "gone"', gone=csv("x,y,z", points))
+    assert f"gone, line {line}: the file looks like a list of blocks" in message
 
 
 def test_mined_blocks_under_rock_are_reported():

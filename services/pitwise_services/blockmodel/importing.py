@@ -95,7 +95,7 @@ def build_model(blocks: Blocks, table: Table, files: Mapping[str, Source], needs
         notes.append(remarks)
         left = ~gone
     tonnes, how = _weigh(blocks, model, roles, placement, left)
-    if how is None and needs_weight and located:
+    if how is None and needs_weight:
         advice = suggestion("tonnes", table.columns, "columns")
         raise InputError(
             f"{table.name}: no column gives the tonnes or density, and the study reckons by the tonne{advice}"

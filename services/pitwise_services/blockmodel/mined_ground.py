@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray
+from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._errors import InputError
 from pitwise._labels import category_key, number_in
 from pitwise._model import BlockModel, Labels
 from pitwise._study.areas import encloses_ground
 from pitwise._study.spec import Blocks
 from pitwise._tables import Source, read_table, unpack
+from pitwise._tables.table import row_error
 from pitwise._wording import quoted
 from pitwise_services.blockmodel.drawings import drawing_points, is_drawing, table_points
 from pitwise_services.blockmodel.gridding import TOLERANCE
@@ -44,10 +45,20 @@ def _from_file(name: str, data: bytes, id_column: str | None, model: BlockModel)
         ids = table.texts(table.require(*id_names) if table.headed else table.names[0])
         return _by_id(name, ids, model), f"listed in {name}"
     points = table_points(table, "xyz")
-    listed = _at_centres(points, model)
-    if listed is None:
-        return _above(name, points, model), f"their centres above the surface in {name}"
-    return listed, f"listed by their centres in {name}"
+    rows = _rows_at(points, model)
+    if not (stray := rows == model.rows).any():
+        return np.isin(np.arange(model.rows), rows), f"listed by their centres in {name}"
+    if stray.mean() <= 0.5 or _is_stacked(points):
+        place = ", ".join(f"{coordinate:.10g}" for coordinate in points[stray][0])
+        raise row_error(
+            name,
+            table.lines[stray],
+            None,
+            f"the file looks like a list of blocks, but {model.source} has none centred at ({place})",
+            "UNKNOWN_BLOCK",
+            "Mend the row. If this is a surface, give it as a DXF.",
+        )
+    return _above(name, points, model), f"their centres above the surface in {name}"
 
 
 def _by_id(source: str, ids: list[str], model: BlockModel) -> BoolArray:
@@ -65,14 +76,19 @@ def _by_id(source: str, ids: list[str], model: BlockModel) -> BoolArray:
     return np.isin(known, wanted)
 
 
-def _at_centres(points: FloatArray, model: BlockModel) -> BoolArray | None:
-    """The rows at these points, if every point is a block's centre."""
+def _rows_at(points: FloatArray, model: BlockModel) -> IntArray:
+    """The row centred at each point, or `model.rows` where there is none."""
     from scipy.spatial import KDTree
 
     centres = np.column_stack([model.x, model.y, model.z])
     tree = KDTree(centres, balanced_tree=False, compact_nodes=False)
-    distance, rows = tree.query(points, distance_upper_bound=TOLERANCE * min(model.grid.size))
-    return np.isin(np.arange(model.rows), rows) if np.isfinite(distance).all() else None
+    return np.asarray(tree.query(points, distance_upper_bound=TOLERANCE * min(model.grid.size))[1])
+
+
+def _is_stacked(points: FloatArray) -> bool:
+    """Whether most points lie straight above or below another, as those of a surface do not."""
+    _, heights = np.unique(np.unique(points, axis=0)[:, :2], axis=0, return_counts=True)
+    return bool(heights[heights > 1].sum() > heights.sum() / 2)
 
 
 def _above(name: str, points: FloatArray, model: BlockModel) -> BoolArray:
