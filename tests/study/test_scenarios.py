@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from pitwise import InputError
@@ -70,6 +72,24 @@ def changed(keys):
 )
 def test_a_value_is_set_or_scaled_however_it_is_written(keys, read, expected):
     assert read(changed(keys)) == expected
+
+
+@pytest.mark.parametrize("factor", ["{ 1 = 1, 3 = 2 }", "[1, 1, 2, 2]"])
+@pytest.mark.parametrize(
+    ("key", "value", "in_tail"),
+    [
+        ("min", "5", -math.inf),
+        ("min", "[5, 5, 5, 5]", -math.inf),
+        ("min", "{ 1 = 5, 5 = 3 }", 6),
+        ("max", "[5, 5, 5, 5]", 10),
+    ],
+)
+def test_a_scaled_limit_holds_in_the_tail_only_if_the_unscaled_one_does(key, value, in_tail, factor):
+    keys = f"horizon.tail = 1\nstockpiles.low.feeds = 'mill'\ndestinations.mill.{key} = {value}"
+
+    study = changed(f"{keys}\nscale.destinations.mill.{key} = {factor}")
+
+    assert getattr(study.destinations[0].feed, key) == (5, 5, 10, 10, in_tail)
 
 
 def test_groups_are_crossed_and_the_base_is_left_alone():

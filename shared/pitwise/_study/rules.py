@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from typing import Any
 
 from pitwise._labels import category_key
 from pitwise._study.document import is_steps
@@ -122,7 +123,11 @@ def amounts_per_period(section: Section, measure: Measure, periods: int) -> Rang
         section.get("min"),
         section.document.tail,
     )
-    last_stated = len(found) if isinstance(found, list) else max(map(int, found)) if is_steps(found) else 1
-    if bounds.min is None or not tail or last_stated > periods - tail:
+    if bounds.min is None or not tail or last_stated(found) > periods - tail:
         return bounds
     return Range(bounds.min[:-tail] + (-math.inf,) * tail, bounds.max)
+
+
+def last_stated(found: Any) -> int:
+    """The last period that a value by period names."""
+    return len(found) if isinstance(found, list) else max(map(int, found)) if is_steps(found) else 1

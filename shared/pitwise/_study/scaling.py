@@ -5,7 +5,7 @@ from typing import Any
 
 from pitwise._study.document import KeyPath, is_steps
 from pitwise._study.expression import ExpressionError, parse_expression
-from pitwise._study.rules import per_period
+from pitwise._study.rules import last_stated, per_period
 from pitwise._study.section import Measure, Section
 from pitwise._study.units import converted, split_amount
 from pitwise._wording import suggestion
@@ -38,7 +38,12 @@ def scaled(tables: dict[str, Any], path: KeyPath, section: Section, key: str, pe
         raise section.error(key, "is a whole table; name one of its keys")
     try:
         if isinstance(section.get(key), list | dict):
-            value = _by_period(value, per_period(section, key, _FACTOR, periods), path[0] == "capital")
+            factors, mining = per_period(section, key, _FACTOR, periods), periods - section.document.tail
+            if _is_floor_on_amounts(path, holders[-1]) and last_stated(value) <= mining:
+                factors = factors[:mining]  # Stated for the tail, it would not lapse there.
+            elif isinstance(value, list) and len(value) == mining:
+                value = value + value[-1:] * (periods - mining)
+            value = _by_period(value, factors, path[0] == "capital")
         else:
             value = _times(value, converted(section, key, section.get(key), _FACTOR), path)
     except _NotScalable as error:
@@ -50,6 +55,11 @@ def scaled(tables: dict[str, Any], path: KeyPath, section: Section, key: str, pe
 
 class _NotScalable(Exception):
     pass
+
+
+def _is_floor_on_amounts(path: KeyPath, holder: dict[str, Any]) -> bool:
+    is_named = len(path) == 3 and path[0] in ("destinations", "limits") and path[2] == "min"
+    return path == ("mining", "min") or (is_named and "per" not in holder)
 
 
 def _times(value: Any, factor: float, path: KeyPath) -> Any:

@@ -110,10 +110,12 @@ def _changed(base: Document, parts: tuple[_Entry, ...]) -> Document:
                 raise section.error(key, f"is also set by {quoted(other)}; scale it in one of the groups")
         changed.tables = merged(changed.tables, part.overrides.entries)
         changed.places |= part.places
-    periods = read_horizon(Section(replace(changed, notes=[]), (), changed.tables)).periods
+    horizon = read_horizon(Section(replace(changed, notes=[]), (), changed.tables))
     for part in parts:
         for section, key in stated_keys(part.scales):
-            changed.tables = scaled(changed.tables, (*section.path[1:], key), section, key, periods)
+            # The factors may stop short of this scenario's tail.
+            factors = replace(section, document=replace(section.document, tail=horizon.tail))
+            changed.tables = scaled(changed.tables, (*section.path[1:], key), factors, key, horizon.periods)
     return changed
 
 
