@@ -44,9 +44,10 @@ def test_bad_input_keeps_its_reason_and_facts(client, small):
     assert caught.value.facts.items() >= {"file": "blocks.csv", "line": "3"}.items()
 
 
-def test_a_misspelt_option_is_refused(client, small):
-    with pytest.raises(TypeError, match="timelimit"):
-        client.plan(small, timelimit=1)
+@pytest.mark.parametrize("name", ["timelimit", "time_limit_seconds", "reclaim"])
+def test_an_unknown_option_is_refused(client, small, name):
+    with pytest.raises(TypeError, match=name):
+        client.check(small, "plan.csv", **{name: 1})
 
 
 def test_no_server_is_a_service_error(small):

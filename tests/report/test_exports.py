@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
+from pitwise._client.result_tables import read_result_table
 from pitwise_services.report.csv_file import csv_bytes
 from pitwise_services.report.workbook import workbook_bytes
 
@@ -34,6 +35,18 @@ def test_text_cannot_become_a_formula_or_another_cell():
     read = rows(csv_bytes(pa.table({"=name": texts})))
 
     assert [row["'=name"] for row in read] == ["'=1+1", "'+x", "'-x", "'@x", "' =x", *texts[5:]]
+
+
+def test_the_client_reads_names_back_as_they_were_given():
+    names = {
+        "scenario": ["2030", "2031"],
+        "block": ["007", "8"],
+        "=rock": ["-10%", "'a"],
+        "day": ["NA", "true"],
+    }
+    table = pa.table(names | {"period": [1, None], "npv": [-1.5e-9, 1e22], "max": [float("inf"), 0.1]})
+
+    assert read_result_table(csv_bytes(table)) == table
 
 
 def test_every_input_row_comes_back_in_its_own_coordinates(written):

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from inspect import signature
 from typing import Any, Self, TypedDict, TypeVar, Unpack
 
 from pitwise._client.gathering import Files, PathLike, Source, mine_files, plan_file, readable
@@ -115,6 +116,7 @@ class Client:
         request = pb.SubmitJobRequest(request_id=arguments.pop("request_id", None) or uuid.uuid4().hex)
         if kind not in (field.name for field in request.spec.DESCRIPTOR.oneofs_by_name["kind"].fields):
             raise InputError(f"there is no kind of job called {kind!r}", "BAD_OPTION")
+        _refuse_unknown(kind, arguments)
         files = _files(kind, source, arguments)
         _fill(request, kind, {name: value for name, value in arguments.items() if value is not None})
         request.spec.inputs.main = next(iter(files), "")
@@ -163,6 +165,14 @@ def wait_or_stop(job: Job, on_progress: Callable[[Job], None] | None) -> Job:
         return job
 
 
+def _refuse_unknown(kind: str, arguments: dict[str, Any]) -> None:
+    """A job takes the options and its method's own arguments, not every field of the contract."""
+    own = list(signature(getattr(Client, kind)).parameters)[2:-1]
+    for name in arguments:
+        if name == "on_progress" or name not in (*Options.__annotations__, *own):
+            raise TypeError(f"a {kind} job takes no argument {name!r}")
+
+
 def _files(kind: str, source: Any, arguments: dict[str, Any]) -> Files:
     """Takes the arguments that name files out of `arguments`, or puts their labels in their place."""
     prec = arguments.pop("prec", None)
@@ -191,8 +201,6 @@ def _fill(request: pb.SubmitJobRequest, kind: str, arguments: dict[str, Any]) ->
     owners |= dict.fromkeys(Limits.DESCRIPTOR.fields_by_name, request.spec.limits)
     owners |= dict.fromkeys(details.DESCRIPTOR.fields_by_name, details)
     for name, value in arguments.items():
-        if name not in owners:
-            raise TypeError(f"a {kind} job takes no argument {name!r}")
         try:
             owners[name].MergeFrom(type(owners[name])(**{name: value}))
         except (TypeError, ValueError):

@@ -50,11 +50,9 @@ class Result:
 
     def table(self, name: str) -> "pa.Table":
         """NAME.csv as an Arrow table; `.to_pandas()` makes it a DataFrame."""
-        import pyarrow as pa
-        from pyarrow import csv
+        from pitwise._client.result_tables import read_result_table
 
-        options = csv.ParseOptions(newlines_in_values=True)
-        return csv.read_csv(pa.BufferReader(self.read(f"{name}.csv")), parse_options=options)
+        return read_result_table(self.read(f"{name}.csv"))
 
     @property
     def figures(self) -> "dict[str, Figure]":
