@@ -5,15 +5,20 @@ import importlib
 import inspect
 import pkgutil
 import re
+from dataclasses import fields
 from pathlib import Path
+from types import SimpleNamespace
 
 import pitwise
 from pitwise import v1
 from pitwise._client.client import Options
+from pitwise._hosting.settings import WORKERS, Settings
 from pitwise._study import parse_study
 from pitwise._study.section import Section
 from pitwise.v1.orchestrator_pb2 import Job
+from pitwise_services.audit import shovel_summary
 from pitwise_services.cli.main import build_parser
+from pitwise_services.orchestrator.transition import options
 from pitwise_services.shovel.reading.settings import KEYS
 
 ROOT = Path(__file__).parents[1]
@@ -50,7 +55,25 @@ def python_names():
                 yield f"{name}.{method.__name__}()", parameters
     for instance in (pitwise.Result(None, Job()), pitwise.Job(None, Job(state="JOB_STATE_QUEUED"))):
         yield f"a {type(instance).__name__}", public(vars(instance))
+    yield "a PitwiseError", public(vars(pitwise.PitwiseError("")))
     yield "options", Options.__annotations__
+
+
+def variables():
+    settings = [field.name for field in fields(Settings) if field.name not in ("addresses", "embedded")]
+    names = [*settings, *(f"{worker}_address" for worker in WORKERS)]
+    yield "environment", [f"PITWISE_{name.upper()}" for name in names]
+
+
+def summary_details():
+    """The keys that a kind of job adds to summary.json. `buf breaking` guards the others."""
+    sources = "".join(file.read_text() for file in (ROOT / "services").rglob("*.py"))
+    keys = set(re.findall(r'summary\.details\["(\w+)"\]', sources))
+    for literal in re.findall(r"\.details\.update\(\s*\{(.*?)\}", sources, re.DOTALL):
+        keys |= set(re.findall(r'"(\w+)":', literal))
+    keys |= {f"{kind.replace(' ', '_')}_npv" for kind in (options.PIT, options.CAVE, options.BOTH)}
+    replay = SimpleNamespace(plan=SimpleNamespace(objectives=(), status=""), compliance={}, values={})
+    yield "summary details", keys | shovel_summary.summary_details([replay]).keys()
 
 
 def public(names):
@@ -90,7 +113,14 @@ def rpcs():
 
 
 def test_the_public_surface_is_the_one_listed(monkeypatch):
-    parts = (*python_names(), *flags(build_parser()), *sorted(study_keys(monkeypatch)), *rpcs())
+    parts = (
+        *python_names(),
+        *variables(),
+        *summary_details(),
+        *flags(build_parser()),
+        *sorted(study_keys(monkeypatch)),
+        *rpcs(),
+    )
     found = [" ".join([f"{subject}:", *sorted(names)]) for subject, names in parts]
 
     assert found == (ROOT / "tests/public_surface.txt").read_text().splitlines()
