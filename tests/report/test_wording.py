@@ -29,6 +29,7 @@ def words(results, model, kind="plan", given=None, **summary):
         ({"bound": 9000, "gap": 0.0465}, "Proven gap 4.65%"),
         ({"bound": 9000}, "no plan for this study can add more than 418.2 USD"),
         ({"bound": 9000, "bound_assumes": ["these pushbacks"]}, "The bound assumes: these pushbacks"),
+        ({"bound": 9000, "block_bound": 9500, "block_bound_assumes": ["a pit"]}, "That bound assumes: a pit"),
         ({"bound": 9000, "stopped_by": "time_limit"}, "stopped at its time limit"),
         ({}, "NPV 8,582 USD cash at the start of each period Mine life 2 years"),
         ({}, "Input hash f00d Pitwise version 1.2.3 Seed 42"),

@@ -68,7 +68,7 @@ def _read_study(document: Document) -> StudySpec:
 
 
 def load_study(path: str | os.PathLike[str]) -> StudySpec:
-    """Read a study and its bases from disk. For clients only: a server opens no path that it is sent."""
+    """Parse a study on disk, with those that it extends. For scripts and tests: a service opens no path."""
     file = Path(path)
     try:
         text = _head(file)
