@@ -11,8 +11,7 @@ from pitwise._model import BlockModel, Labels
 from pitwise._study.areas import encloses_ground
 from pitwise._study.spec import Blocks
 from pitwise._tables import Source, read_table, unpack
-from pitwise._tables.table import row_error
-from pitwise._wording import quoted
+from pitwise._wording import quoted, row_error
 from pitwise_services.blockmodel.drawings import drawing_points, is_drawing, table_points
 from pitwise_services.blockmodel.gridding import TOLERANCE
 from pitwise_services.blockmodel.roles import usual_names
