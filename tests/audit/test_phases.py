@@ -1,11 +1,15 @@
 """Bench-phase rules, on a section of three benches and two pushbacks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from hand_plans import mine, plan, rules
+from pitwise._errors import InputError
 from pitwise._pushbacks import PushbackDesign, Shells
-from pitwise_services.audit.jobs import audit_pit, audit_plan
+from pitwise_services.audit.jobs import audit_pit, audit_plan, check_plan
+from pitwise_services.report.csv_file import csv_bytes
 
 # By bench from the top: the first x, each block's revenue and its pushback.
 BENCHES = [(0, [4, 0, 4, 0, 0, 0, 0], "2211111"), (1, [0, 8, 12, 8, 8], "22111"), (2, [8, 12, 30], "221")]
@@ -98,7 +102,7 @@ def test_only_designed_pushbacks_may_leave_rock_hanging():
         return rules(audit_plan(*mine(STUDY, BLOCKS), schedule, design=design))
 
     assert broken(True, dug) == set()
-    assert broken(False, dug) == {"slope"}
+    assert broken(False, dug) == {"slope", "pushbacks.slope"}
     assert broken(True, plan(*entries(IN_TURN))) == {"pushbacks.outside"}
 
 
@@ -149,3 +153,41 @@ def test_a_small_plant_does_not_hold_up_the_best_case():
 
     # Waiting for the heap would give 29 + 29 / 2.
     assert results.tables["pit_by_pit"]["best_npv"].to_pylist() == [54]
+
+
+def checked(text, design):
+    return check_plan(*mine(STUDY, BLOCKS), "plan.csv", text, design=design)
+
+
+def test_a_plan_is_checked_against_its_own_automatic_pushbacks():
+    schedule = audited(IN_TURN).tables["schedule"]
+    other = replace(DESIGN, of_block=0 * PUSHBACK, names=("1",), waits_for=((),))
+
+    assert checked(csv_bytes(schedule), other).violations == ()
+    assert "pushbacks.even" in rules(checked(csv_bytes(schedule.drop_columns("pushback")), other))
+    assert "pushbacks.even" in rules(checked(csv_bytes(schedule), replace(other, designed=True)))
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"), [("0,1,EAST", "a pushback from 1 to"), ("0,1,1\n0,2,2", "this block's other rows")]
+)
+def test_pushbacks_that_make_no_design_are_refused(rows, words):
+    with pytest.raises(InputError, match=words):
+        checked(f"block,period,pushback\n{rows}\n".encode(), DESIGN)
+
+
+@pytest.mark.parametrize(
+    ("changes", "broken"),
+    [
+        ({}, set()),
+        ({"of_block": 1 - PUSHBACK}, {"pushbacks.slope"}),
+        ({"of_block": 1 - PUSHBACK, "designed": True}, set()),
+        ({"shells": replace(SHELLS, of_block=1 - PUSHBACK)}, {"shells.slope"}),
+        ({"shells": replace(SHELLS, of_block=np.append(-1, PUSHBACK[1:]))}, {"shells.slope"}),
+    ],
+)
+def test_shells_and_automatic_pushbacks_must_keep_the_slopes(changes, broken):
+    design = replace(DESIGN, **changes)
+
+    assert rules(audit_pit(*mine(STUDY, BLOCKS), np.arange(len(CELLS)), design)) == broken
+    assert rules(audited({(1, 1): [1], (2, 1): [1]}, design=design)) == broken

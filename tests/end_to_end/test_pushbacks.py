@@ -14,7 +14,7 @@ def test_a_bench_phase_plan_says_what_its_bound_assumes_and_passes_a_check(clien
 
     plan = client.plan(copper, work_limit=1)
     plan.save(tmp_path / "plan")
-    checked = client.check(copper, tmp_path / "plan", work_limit=1)
+    checked = client.check(copper, tmp_path / "plan", time_limit=0.01)
 
     assert plan.bound_assumes and 0 < plan.npv <= min(plan.bound, plan.summary["block_bound"])
     assert checked.violations == [] and checked.npv == pytest.approx(plan.npv)

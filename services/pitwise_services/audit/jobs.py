@@ -21,11 +21,12 @@ from pitwise_services.audit.ledger import Ledger
 from pitwise_services.audit.limits import check_limits, limit_kinds, limits_table, read_gauge
 from pitwise_services.audit.phases import check_phases, designed_groups, phases_table
 from pitwise_services.audit.pit_by_pit import pit_by_pit
-from pitwise_services.audit.plan_file import read_plan
+from pitwise_services.audit.plan_file import plan_table, read_plan, read_pushbacks
 from pitwise_services.audit.reclaim_file import read_reclaim
 from pitwise_services.audit.routing import choose_destinations
 from pitwise_services.audit.sources import Source, at_best, ledger_of, place_names
 from pitwise_services.audit.stockpiles import replay_stockpiles
+from pitwise_services.audit.walls import check_walls
 from pitwise_services.audit.width import with_width
 from pitwise_services.audit.workings import workings_table
 
@@ -43,6 +44,8 @@ def audit_pit(
     dug = sequence.Timeline.of(plan, model.rows, 1)
     sequence.check_whole_blocks(model, dug, found)
     _check_ground(source, model, plan, ledger, dug, sequence.Order(), found)
+    if design:
+        check_walls(source, model, design, found)
     stages = _design_layers(design)
     results = replace(
         _results(source, model, found),
@@ -83,13 +86,16 @@ def audit_plan(
     cashflow = tables.cashflow_table(flows, books, check_limits(readings, periods, found))
 
     files = {
-        "schedule": tables.schedule_table(model, schedule, destinations),
+        "schedule": tables.schedule_table(
+            model, schedule, destinations, design if _by_phase(source) else None
+        ),
         "periods": tables.periods_table(flows, books, destinations),
         "cashflow": cashflow,
         "limits": limits_table(readings, prices),
         **handling,
     }
     if design:
+        check_walls(source, model, design, found)
         files |= _design_tables(source, model, design) | {
             "phases": phases_table(model, design, schedule, ledger)
         }
@@ -136,10 +142,22 @@ def check_plan(
 
     `reclaim` is the name and content of the file that says what it takes from stockpiles.
     """
-    plan = choose_destinations(source, model, read_plan(source, model, name, data, first_period))
+    table = plan_table(model, name, data)
+    plan = choose_destinations(source, model, read_plan(source, model, table, first_period))
     if reclaim and isinstance(source, StudySpec) and source.stockpiles:
         plan = replace(plan, reclaim=read_reclaim(source, model, *reclaim, first_period))
-    return audit_plan(source, model, plan, design=design)
+    own = None
+    if design and not design.designed and isinstance(source, StudySpec):
+        # Designing depends on the time allowed, so it need not give the pushbacks that the plan kept to.
+        own = read_pushbacks(source, model, table, design.shells)
+    results = audit_plan(source, model, plan, design=own or design)
+    if own is None:
+        return results
+    warning = (
+        f"The plan is checked against the pushbacks in {name}. "
+        "Their width is not checked, and ground that it gives to none counts for no lead or max_open."
+    )
+    return replace(results, warnings=(*results.warnings, warning))
 
 
 def audit_windows(
@@ -180,7 +198,7 @@ def _check_sequence(
     found: Findings,
 ) -> None:
     sequence.check_shares(plan, dug, found)
-    if isinstance(source, StudySpec) and source.schedule.by == "bench-phase":
+    if isinstance(source, StudySpec) and _by_phase(source):
         groups = designed_groups(design) if design and design.designed else None
         order = sequence.Order(source.schedule.variant != "lp", groups)
         if design:
@@ -195,6 +213,10 @@ def _check_sequence(
         sequence.check_sinking(source, model, dug, order, found)
         late = (plan.period >= source.horizon.mining_periods) & (plan.fraction > 0)
         found.add_blocks("horizon.tail", plan.block[late], plan.period[late], "is mined in the tail")
+
+
+def _by_phase(source: Source) -> bool:
+    return isinstance(source, StudySpec) and source.schedule.by == "bench-phase"
 
 
 def _check_ground(

@@ -6,8 +6,11 @@ import numpy as np
 
 from pitwise._arrays import FloatArray, IntArray
 from pitwise._errors import InputError
+from pitwise._labels import as_numbers
 from pitwise._model import BlockModel, Labels, turn_clockwise
+from pitwise._pushbacks import PushbackDesign, Shells
 from pitwise._solution import Schedule
+from pitwise._study.spec import StudySpec
 from pitwise._tables import Table, read_table
 from pitwise_services.audit.routing import UNSTATED
 from pitwise_services.audit.sources import Source, period_count, place_names
@@ -18,12 +21,13 @@ _DESTINATION = ("destination", "dest")
 _AXES = [(axis, f"{axis}c", f"centroid_{axis}") for axis in "xyz"]
 
 
-def read_plan(
-    source: Source, model: BlockModel, name: str, data: bytes | BinaryIO, first_period: int
-) -> Schedule:
-    """Rows with a blank period stay in the ground. Blank or absent destinations come back UNSTATED."""
+def plan_table(model: BlockModel, name: str, data: bytes | BinaryIO) -> Table:
     text_ids = _BLOCK if isinstance(model.id, Labels) else ()
-    table = read_table(name, data, as_text=(*_DESTINATION, *text_ids))
+    return read_table(name, data, as_text=(*_DESTINATION, *text_ids))
+
+
+def read_plan(source: Source, model: BlockModel, table: Table, first_period: int) -> Schedule:
+    """Rows with a blank period stay in the ground. Blank or absent destinations come back UNSTATED."""
     column = table.require(*_PERIOD)
     period = table.numbers(column, blank_ok=True) - first_period
     listed = np.flatnonzero(~np.isnan(period))
@@ -43,6 +47,29 @@ def read_plan(
     fraction = table.numbers(shares, blank_ok=True)[listed] if shares else np.ones(len(listed))
     fraction = np.where(np.isnan(fraction), 1.0, fraction)
     return Schedule(block, period[entry].astype(np.int32), destination[entry], fraction[entry])
+
+
+def read_pushbacks(
+    study: StudySpec, model: BlockModel, table: Table, shells: Shells
+) -> PushbackDesign | None:
+    """The automatic pushbacks that the plan names, if any. Each waits for the one before."""
+    column = table.find("pushback")
+    if column is None or not len(listed := np.flatnonzero(table.labels(column).codes >= 0)):
+        return None
+    number, count = as_numbers(table.columns[column])[listed], study.pushbacks.count
+    advice = "Drop the column to have the pushbacks designed, or state your own in pushbacks.column."
+    unknown = listed[~np.isin(number, np.arange(1, count + 1))]
+    refuse_rows(table, column, unknown, f"a pushback from 1 to {count}", advice, "UNKNOWN_PUSHBACK")
+    entry, block = _blocks(table, model, listed)
+    of_block = np.full(model.rows, -1, np.int32)
+    of_block[block] = number[entry] - 1
+    torn = listed[entry[of_block[block] != number[entry] - 1]]
+    refuse_rows(
+        table, column, torn, "the same as in this block's other rows", advice, "OVERLAPPING_PUSHBACKS"
+    )
+    numbers = range(int(number.max()))
+    names, waits_for = tuple(str(n + 1) for n in numbers), tuple((n - 1,) if n else () for n in numbers)
+    return PushbackDesign(shells, of_block, names, waits_for, designed=False)
 
 
 def refuse_rows(table: Table, column: str, rows: IntArray, expected: str, advice: str, reason: str) -> None:

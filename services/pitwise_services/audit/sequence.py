@@ -103,7 +103,7 @@ def check_whole_blocks(model: BlockModel, dug: Timeline, found: Findings) -> Non
         )
 
 
-def _undercut(
+def undercut(
     source: Source, model: BlockModel, due: IntArray, gone: IntArray, never: int
 ) -> tuple[IntArray, IntArray]:
     """The rows that outlast a block which needs them, and for each the earliest such block."""
@@ -140,7 +140,7 @@ def _undercut(
 def check_slopes(source: Source, model: BlockModel, dug: Timeline, order: Order, found: Findings) -> None:
     cases = []
     for due, gone in order.comparisons(dug):
-        above, below = _undercut(source, model, due, gone, dug.never)
+        above, below = undercut(source, model, due, gone, dug.never)
         cases.append((above, below, gone[above], due[below]))
     above, below, gone, due = _once_each(cases)
     found.add_blocks(

@@ -32,26 +32,35 @@ def named(names: list[str], positions: IntArray) -> pa.Array:
     return pa.array(names, pa.string()).take(positions)
 
 
-def schedule_table(model: BlockModel, plan: Schedule, destinations: list[str]) -> pa.Table:
+def schedule_table(
+    model: BlockModel, plan: Schedule, destinations: list[str], design: PushbackDesign | None
+) -> pa.Table:
+    """With the `design` that it keeps to, so that it can be checked against the same one."""
     order = np.lexsort((plan.destination, plan.block, plan.period))
-    return block_table(
+    table = block_table(
         model,
         plan.block[order],
         period=plan.period[order].astype(np.int32) + 1,
         destination=named(destinations, plan.destination[order]),
         fraction=plan.fraction[order],
     )
+    return table.append_column("pushback", _pushbacks(design, plan.block[order])) if design else table
+
+
+def _pushbacks(design: PushbackDesign, rows: IntArray) -> pa.Array:
+    pushback = design.of_block[rows]
+    return named(list(design.names), pa.array(pushback, mask=pushback < 0))
 
 
 def shells_table(model: BlockModel, design: PushbackDesign) -> pa.Table:
     """Shells count from 1. Either column is blank for a block that is only in the other."""
     rows = np.flatnonzero((design.shells.of_block >= 0) | (design.of_block >= 0))
-    shell, pushback = design.shells.of_block[rows], design.of_block[rows]
+    shell = design.shells.of_block[rows]
     return block_table(
         model,
         rows,
         shell=pa.array(shell + 1, mask=shell < 0),
-        pushback=named(list(design.names), pa.array(pushback, mask=pushback < 0)),
+        pushback=_pushbacks(design, rows),
     )
 
 
