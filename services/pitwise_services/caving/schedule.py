@@ -6,13 +6,14 @@ small program then settles the lives and draws.
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pitwise._arrays import BoolArray, FloatArray, IntArray
 from pitwise._cave_plan import CavePlan
-from pitwise._control import Control
+from pitwise._control import DEFAULT_GAP, OPTIMAL, Control
 from pitwise._linear import solve
 from pitwise._results import RowPrices
 from pitwise_services.caving.bound import CaveBound, find_bound
@@ -20,10 +21,9 @@ from pitwise_services.caving.openings import improved_openings, rounded_openings
 from pitwise_services.caving.problem import CaveProblem, Draws, active
 from pitwise_services.caving.run_model import RunModel, possible_runs
 
-OPTIMAL, DEFAULT_GAP = 1e-6, 0.01
 TINY = 300  # Up to this many runs, the whole model is solved first.
 _ROUNDS = 6
-_GRACE_SECONDS = 10.0
+_GRACE_SECONDS = 3.0
 _PRECISE = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8, "mip_abs_gap": 0.0}
 
 
@@ -40,12 +40,14 @@ def schedule(problem: CaveProblem, relaxed: CaveBound, control: Control) -> Cave
     if relaxed.bound == -math.inf:
         return CaveSchedule(None, -math.inf, -math.inf, "infeasible")
     search = _Search(problem, relaxed, control)
-    if search.possible.sum() <= TINY:
-        search.solve_whole(Control(), nodes=2_000)
-    for attempt in range(_ROUNDS):
-        if search.verdict() and (attempt or search.draws is not None):
+    if not control.interrupted_by:
+        search.begin(lambda: replace(control, work_limit=None))
+    if control.interrupted_by and search.draws is None:
+        search.begin(lambda: Control(deadline=time.monotonic() + _GRACE_SECONDS, seed=control.seed))
+    for attempt in range(1, _ROUNDS):
+        if search.verdict():
             break
-        search.round_off(attempt)
+        search.round_off(attempt, lambda: control)
     if not search.verdict() and (search.draws is None or control.gap == 0):
         search.solve_whole(control, nodes=2**31 - 1 if control.gap == 0 else 200)
     if search.draws is None or search.value < 0:
@@ -75,12 +77,16 @@ class _Search:
     def verdict(self) -> str | None:
         if self.bound == -math.inf:
             return "infeasible"
-        gap, wanted = (self.bound - self.value) / max(abs(self.bound), 1e-3), self._control.gap
+        gap = (self.bound - self.value) / max(abs(self.bound), 1e-3)
         if gap <= OPTIMAL:
             return "optimal"
-        return (
-            "gap" if gap <= (DEFAULT_GAP if wanted is None else wanted) else self._control.spent(self._work)
-        )
+        return "gap" if gap <= self._control.wanted_gap else self._control.spent(self._work)
+
+    def begin(self, limits: Callable[[], Control]) -> None:
+        if self.possible.sum() <= TINY:
+            self.solve_whole(limits(), nodes=2_000)
+        if self.draws is None or not self.verdict():
+            self.round_off(0, limits)
 
     def try_nothing(self) -> None:
         problem = self._problem
@@ -98,11 +104,12 @@ class _Search:
         if answer.bound > -math.inf or self.draws is None:  # A plan in hand outranks the solver's tolerances.
             self.bound = min(self.bound, answer.bound)
 
-    def round_off(self, attempt: int) -> None:
+    def round_off(self, attempt: int, limits: Callable[[], Control]) -> None:
+        """`limits` is asked after the exchanges, so that compiling them uses up no grace."""
         problem, relaxed = self._problem, self._relaxed
-        control = self._control if attempt else self._with_grace()
         start = rounded_openings(problem, relaxed.opened, self._random.random() if attempt else 0.5)
         start = improved_openings(problem, start, (relaxed.duals + self._duals) / 2, self._random)
+        control = limits()
         lives = find_bound(replace(problem, earliest=start, latest=start), control, relaxed.duals, self.value)
         self._work += lives.work
         if lives.bound > self.value:
@@ -113,11 +120,7 @@ class _Search:
         if self.draws is None:
             # Floors and blends may need other lives, or an opening a period away.
             near = np.abs(np.arange(problem.periods) - start[:, None]) <= 1
-            self._settle(self.possible & near[:, :, None], None, self._control)
-
-    def _with_grace(self) -> Control:
-        deadline = 0.0 if self._control.interrupted_by else self._control.deadline
-        return Control(deadline=max(deadline, time.monotonic() + _GRACE_SECONDS), seed=self._control.seed)
+            self._settle(self.possible & near[:, :, None], None, control)
 
     def _runs(self, start: IntArray, lengths: BoolArray) -> BoolArray:
         opens = np.arange(self._problem.periods) == start[:, None]
