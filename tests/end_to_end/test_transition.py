@@ -9,6 +9,7 @@ import pitwise
 from caving.mines import random_mine
 from caving.oracle import best_npv
 from pitwise_services.caving import sharing
+from pitwise_services.orchestrator.workflows import stages
 
 PLANT = '[cave.plant]\nwhere = "cu > 0"    # the rest of a column is drawn, but not processed\n'
 SHARED = [
@@ -188,15 +189,38 @@ def test_the_pit_keeps_its_mining_width(client, tmp_path, shared):
     assert (found.summary["choice"], found.summary["width_satisfied"]) == ("pit and cave", 1)
 
 
-def test_with_no_time_each_option_still_gets_a_plan(client, tmp_path):
+def test_with_no_time_it_stops_at_its_first_plan(client, tmp_path):
     mine = random_mine(
         9, (5, 2, 3), levels=(0, 10), advance=(0, 90), order="pit-first", new=(0, 2), **NO_FLOORS
     )
 
     found = client.transition(mine.write(tmp_path), time_limit=0.01)
 
-    assert found.npv >= max(found.summary[f"{kind}_npv"] for kind in ("pit_alone", "cave_alone")) - 1e-6
+    planned = [npv for npv in found.levels["npv"].to_pylist() if npv is not None]
+    assert planned == [pytest.approx(found.npv)]
     assert found.stopped_by == "time_limit" and "not reached" in found.levels["status"].to_pylist()
+
+
+def test_ground_that_must_be_mined_rules_out_the_cave_alone(client, worked):
+    area = '[areas.road]\nwhere = "z > 40 and x < 10"\nlatest = 1\n[cave]'
+
+    found = client.transition(worked(("together", "pit-first"), ("[cave]", area)))
+
+    levels = found.levels.to_pandas()
+    assert set(levels[levels.option == "cave alone"].status) == {"infeasible"}
+    assert found.table("schedule").to_pandas().query("z > 40 and x < 10").period.tolist() == [1]
+
+
+def test_one_pit_keeps_one_design_through_its_bounds_and_its_plan(client, worked, monkeypatch):
+    design, formulate, designs, stated = stages.design_pushbacks, stages.formulate, [], []
+    monkeypatch.setattr(stages, "design_pushbacks", lambda *a: designs.append(a) or design(*a))
+    monkeypatch.setattr(stages, "formulate", lambda *a: stated.append(a) or formulate(*a))
+    changes = [("[cave]", '[schedule]\nby = "bench-phase"\n[cave]'), ("[0, 10]", "[0]"), *SHARED]
+
+    found = client.transition(worked(*changes), work_limit=0.3)
+
+    # One for the pit with no pillar, and one for the pit above the level.
+    assert found.cave_level == 0 and len(designs) == 2 < len(stated)
 
 
 def test_a_study_with_no_cave_is_refused(cli, copper):

@@ -17,6 +17,7 @@ from pitwise_services.audit.cave_draws import AuditedCave, audit_cave
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.jobs import audit_plan
 from pitwise_services.audit.limits import limit_kinds
+from pitwise_services.audit.sequence import Timeline, check_areas
 
 _FIGURES = ("development", "advance", "first_cave_period", "pit_npv", "cave_npv", "npv", "bound")
 
@@ -68,6 +69,9 @@ def audit_transition(
         rules = _with_other_footprint(study) if trial.varied == "footprint" else study
         cave = audit_cave(rules, model, trial.cave, trial.pit, found) if trial.cave else None
         valued.append(_Valued(trial, trial.pit or no_pit, cave))
+    if any(trial.pit is None for trial in trials):
+        assert no_pit.schedule is not None
+        check_areas(study, model, Timeline.of(no_pit.schedule, model.rows, study.horizon.periods), found)
     chosen = valued[0]
     results = chosen.pit if chosen.cave is None else _combined(chosen, chosen.cave)
     compared = {"levels": _levels_table(valued, ceilings), "options": _worth_table(study, valued)}

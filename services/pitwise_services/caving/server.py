@@ -9,7 +9,7 @@ from pitwise._model import BlockModel
 from pitwise._problem import Problem
 from pitwise._results import Results
 from pitwise._solution import Relaxation
-from pitwise._study import StudySpec
+from pitwise._study import StudySpec, in_area
 from pitwise._valuation import Valuation, fixed_money
 from pitwise.v1 import caving_pb2 as pb
 from pitwise.v1.worker_pb2 import Mine
@@ -35,6 +35,12 @@ class Servicer(Worker):
             pit_options=[option for option in confining.PIT_OPTIONS if getattr(study, option)],
             fixed_money=fixed_money(study),
         )
+        for area in study.areas:
+            if area.latest is not None and model.tonnes[in_area(area, model)].any():
+                response.needs_pit = True
+                response.remarks.warnings.append(
+                    f"Only a pit can meet areas.{area.name}.latest, so the cave alone is ruled out."
+                )
         for elevation in cave.levels:
             level = lay_out(study, cave, model, valuation, elevation)
             response.levels.add(

@@ -63,12 +63,15 @@ class LayOutLevelsResponse(_message.Message):
     PIT_OPTIONS_FIELD_NUMBER: _builtins.int
     FIXED_MONEY_FIELD_NUMBER: _builtins.int
     REMARKS_FIELD_NUMBER: _builtins.int
+    NEEDS_PIT_FIELD_NUMBER: _builtins.int
     periods: _builtins.int
     """Those in which rock may be mined."""
     pit_first: _builtins.bool
     shares_plant: _builtins.bool
     fixed_money: _builtins.float
     """Fixed cost and capital, which every option pays; negative."""
+    needs_pit: _builtins.bool
+    """An area must be mined by some period, which rules out the cave alone."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -97,10 +100,11 @@ class LayOutLevelsResponse(_message.Message):
         pit_options: _abc.Iterable[_builtins.str] | None = ...,
         fixed_money: _builtins.float = ...,
         remarks: _worker_pb2.Remarks | None = ...,
+        needs_pit: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["advances", b"advances", "fixed_money", b"fixed_money", "levels", b"levels", "periods", b"periods", "pit_first", b"pit_first", "pit_options", b"pit_options", "progress", b"progress", "remarks", b"remarks", "shares_plant", b"shares_plant"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["advances", b"advances", "fixed_money", b"fixed_money", "levels", b"levels", "needs_pit", b"needs_pit", "periods", b"periods", "pit_first", b"pit_first", "pit_options", b"pit_options", "progress", b"progress", "remarks", b"remarks", "shares_plant", b"shares_plant"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -24,6 +24,10 @@ class Task:
     loose: bool = False  # A shared plant's floors and blends are left out.
     plans: bool = False
 
+    def has_pit_of(self, other: "Task") -> bool:
+        """Whether both dig the same ground in the same periods."""
+        return (self.level, self.pit_periods) == (other.level, other.pit_periods)
+
     def covers(self, other: "Task") -> bool:
         """Whether every plan of the other's part is also one of this part."""
         same_ground = self.level == other.level
@@ -58,6 +62,11 @@ class Finding:
     npv: float | None = None  # Before development. Set if it made a plan.
     pit_results: Artifact | None = None
     cave_plan: Artifact | None = None
+    width: float = math.inf  # How near its plan comes to the width target, as `merit` ranks it.
+
+    @property
+    def design(self) -> Artifact | None:
+        return self.pit.stated.design if self.pit else None
 
 
 @dataclass
@@ -82,10 +91,13 @@ class Option:
         return self.money + min(sum(self._bounds[part] for part in parts) for parts in self._sums)
 
     def learn(self, task: Task, finding: Finding) -> None:
-        """A bound that rests on assumptions, such as its own pushbacks, says nothing of another pit."""
+        """A bound that rests on assumptions holds only for a pit that is planned under the same ones.
+
+        All tasks of one pit keep to one design. But a shell follows the limits, which a shared plant adds to.
+        """
         for part, bound in self._bounds.items():
-            same_pit = (task.level, task.pit_periods) == (part.level, part.pit_periods)
-            if task.covers(part) and (same_pit or not finding.assumes):
+            assumes_alike = task.has_pit_of(part) and (part in self.parts or finding.design is not None)
+            if task.covers(part) and (assumes_alike or not finding.assumes):
                 self._bounds[part] = min(bound, finding.bound)
 
     def next_tasks(self, done: Mapping[Task, Finding], screened: bool = True) -> list[Task]:
@@ -105,6 +117,12 @@ class Option:
         plans = self.plans(done)
         return self.money + sum(plan.npv or 0.0 for plan in plans) if plans else -math.inf
 
+    def width(self, done: Mapping[Task, Finding]) -> float:
+        return min((plan.width for plan in self.plans(done)), default=math.inf)
+
+    def merit(self, done: Mapping[Task, Finding]) -> tuple[float, float]:
+        return self.width(done), self.npv(done)
+
     @property
     def _plans(self) -> list[Task]:
         return [replace(part, plans=True) for part in self.parts]
@@ -119,7 +137,11 @@ def every_option(layout: LayOutLevelsResponse) -> Iterator[Option]:
     ]
     for level, advance in ways:
         money = layout.fixed_money - layout.levels[level].development
-        yield Option(CAVE, level, advance, money, (Task("cave", level, advance),), (Task("cave", level),))
+        cave = Task("cave", level, advance)
+        alone = Option(CAVE, level, advance, money, (cave,), (Task("cave", level),))
+        if layout.needs_pit:
+            alone.learn(cave, Finding(-math.inf, "infeasible"))
+        yield alone
     turns = [(period, period) for period in range(periods)] if layout.pit_first else [(periods, 0)]
     for level, advance in ways:
         for pit_periods, idle_periods in turns:

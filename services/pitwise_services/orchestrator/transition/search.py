@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from pitwise._cave_plan import BOTH, CAVE, PIT
+from pitwise._control import DEFAULT_GAP, OPTIMAL
 from pitwise_services.orchestrator.branches import side_by_side
-from pitwise_services.orchestrator.run import Run
-from pitwise_services.orchestrator.transition.options import Option, Task, every_option
+from pitwise_services.orchestrator.run import Cancelled, Run
+from pitwise_services.orchestrator.transition.options import Finding, Option, Task, every_option
 from pitwise_services.orchestrator.transition.tasks import Site
 
-OPTIMAL, DEFAULT_GAP = 1e-6, 0.01
 _WAVE = 4  # Tasks for each kind of option. A wider wave does more work that its own results would save.
 _BOUNDING_SHARE, _PLANNING_SHARE = 0.2, 0.4  # Of the time left, for one wave.
 _HURRY = 0.7  # Past this share of the time limit, only a first plan of each kind is made.
@@ -23,38 +23,73 @@ class Search:
         limits = run.spec.limits
         self.gap = max(limits.gap, OPTIMAL) if limits.HasField("gap") else DEFAULT_GAP
         self._time_limit = limits.time_limit_seconds or math.inf
+        self._cancelled = False
 
     def finish(self) -> None:
-        while tasks := self._wave():
-            plans = tasks[0].plans
-            findings = side_by_side(
-                self._run,
-                [partial(self.site.perform, task, brief=self.is_outclassed(task)) for task in tasks],
-                noun="plan" if plans else "bound",
-                share=_PLANNING_SHARE if plans or tasks[0].part == "joint" else _BOUNDING_SHARE,
-                keep_back_seconds=self.site.imported.reporting_seconds,
-            )
-            for task, finding in zip(tasks, findings, strict=True):
+        while not self.is_over and (tasks := self._wave()):
+            self._perform(tasks, optional=True)
+        if self.is_over:
+            self._find_any_plan()
+
+    def _find_any_plan(self) -> None:
+        """So as not to end with nothing. It tries one option of each kind at most, the nearest first."""
+        done = self.site.done
+
+        def tasks_left(option: Option) -> int:
+            return sum((part not in done) + (replace(part, plans=True) not in done) for part in option.parts)
+
+        waiting = (self._waiting(kind) for kind in (CAVE, PIT, BOTH))
+        for option in sorted((min(some, key=tasks_left) for some in waiting if some), key=tasks_left):
+            while not self.best(self.options) and (tasks := option.next_tasks(done, screened=False)):
+                self._perform(tasks, optional=False)
+
+    def _perform(self, tasks: list[Task], optional: bool) -> None:
+        """An `optional` task does not begin after a cancel, or once the wave's time is spent."""
+
+        def attempt(task: Task, branch: Run) -> Finding | None:
+            try:
+                return self.site.perform(task, branch, brief=self.is_outclassed(task))
+            except Cancelled:
+                if not optional:
+                    raise
+                return None
+
+        plans = tasks[0].plans
+        findings = side_by_side(
+            self._run,
+            [partial(attempt, task) for task in tasks],
+            noun="plan" if plans else "bound",
+            share=_PLANNING_SHARE if plans or tasks[0].part == "joint" else _BOUNDING_SHARE,
+            keep_back_seconds=self.site.imported.reporting_seconds,
+            optional=optional,
+        )
+        self._cancelled |= findings[0] is None  # The first always has time.
+        for task, finding in zip(tasks, findings, strict=True):
+            if finding is not None:
+                self._cancelled |= finding.stopped_by == "cancel"
                 self.site.done[task] = finding
                 for option in self.options:
                     option.learn(task, finding)
-            self._show_progress()
+        self._show_progress()
 
     def best(self, options: list[Option]) -> Option | None:
         """The first of those with the best plan."""
-        npvs = [option.npv(self.site.done) for option in options]
-        top = max(npvs, default=-math.inf)
-        if top == -math.inf:
+        merits = [
+            (option, option.merit(self.site.done)) for option in options if option.plans(self.site.done)
+        ]
+        if not merits:
             return None
-        return next(option for option, npv in zip(options, npvs, strict=True) if npv >= top - 1e-9 * abs(top))
+        width, top = max(merit for _, merit in merits)
+        return next(option for option, merit in merits if merit >= (width, top - 1e-9 * abs(top)))
 
     def of_kind(self, kind: str) -> list[Option]:
         return [option for option in self.options if option.kind == kind]
 
     def contenders(self, kind: str) -> list[Option]:
         """Those that may beat the best plan of their kind by more than the gap; the most promising first."""
-        best = max((option.npv(self.site.done) for option in self.of_kind(kind)), default=-math.inf)
-        enough = best + self.gap * abs(best) if best > -math.inf else best
+        enough = -math.inf
+        if best := self.best(self.of_kind(kind)):
+            enough = (npv := best.npv(self.site.done)) + self.gap * abs(npv)
         found = (option for option in self.of_kind(kind) if option.bound > enough)
         return sorted(found, key=lambda option: -option.bound)
 
@@ -62,11 +97,15 @@ class Search:
         """Whether it plans the pit alone, which is already proven worse than a plan in hand."""
         (alone,), best = self.of_kind(PIT), self.best(self.options)
         is_alone = task == replace(alone.parts[0], plans=True)
-        return is_alone and best is not None and alone.bound < best.npv(self.site.done)
+        return is_alone and best is not None and (math.inf, alone.bound) < best.merit(self.site.done)
+
+    @property
+    def is_over(self) -> bool:
+        return self._cancelled or self._run.seconds >= self._time_limit
 
     @property
     def interrupted_by(self) -> str | None:
-        if any(finding.stopped_by == "cancel" for finding in self.site.done.values()):
+        if self._cancelled:
             return "cancel"
         return "time_limit" if self._run.seconds > _HURRY * self._time_limit else None
 
@@ -80,9 +119,12 @@ class Search:
             tasks += [task for task in self._wanted(PIT) if task not in tasks]
         return [task for task in tasks if not task.plans] or tasks
 
+    def _waiting(self, kind: str) -> list[Option]:
+        return [option for option in self.contenders(kind) if option.next_tasks(self.site.done)]
+
     def _wanted(self, kind: str) -> list[Task]:
         done, has_plan = self.site.done, self.best(self.of_kind(kind)) is not None
-        waiting = [option for option in self.contenders(kind) if option.next_tasks(done)]
+        waiting = self._waiting(kind)
         if self.interrupted_by and waiting and not has_plan:
             furthest = max(waiting, key=lambda option: sum(part in done for part in option.parts))
             return furthest.next_tasks(done, screened=False)

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pitwise.v1 import caving_pb2 as caving
+from pitwise.v1.types_pb2 import Artifact
 from pitwise.v1.worker_pb2 import Budget, Remarks
 from pitwise_services.orchestrator.run import Run
 from pitwise_services.orchestrator.transition.options import Finding, RelaxedPit, Task
 from pitwise_services.orchestrator.workflows import plan, stages
+from pitwise_services.orchestrator.workflows.merit import merit
 
 _SHARING_ROUNDS = 4
 _BRIEF_WORK = 8.0
@@ -73,13 +75,13 @@ class Site:
 
     def _bound_pit(self, run: Run, task: Task) -> Finding:
         imported = self._confined(run, task, task.loose)
-        stated = stages.formulate(run, imported)
+        stated = stages.formulate(run, imported, self._design(task))
         return _relaxed(run, RelaxedPit(imported, stated, plan.relax(run, imported, stated)))
 
     def _bound_joint(self, run: Run, task: Task) -> Finding:
         """Each round values the cave at the share of the plant that the round before gave it."""
         imported = self._confined(run, task, loose=False)
-        alone = stages.formulate(run, imported)
+        alone = stages.formulate(run, imported, self._design(task))
         found, own_rounds = self.done.get(replace(task, advance=None)), 0
         while own_rounds < _SHARING_ROUNDS:
             request = caving.SharePlantRequest(
@@ -117,7 +119,12 @@ class Site:
         audit = plan.audit_solution(run, imported, stated, found.solution, stated.design)
         stages.require_clean(audit, "pit")
         npv = audit.npv if task.part == "joint" else found.npv
-        return replace(searched, npv=npv, pit_results=audit.results)
+        return replace(searched, npv=npv, pit_results=audit.results, width=merit(audit)[0])
+
+    def _design(self, task: Task) -> Artifact | None:
+        """The pushbacks that this pit already has. Designed again, they could differ, and void its bounds."""
+        designs = (found.design for known, found in self.done.items() if task.has_pit_of(known))
+        return next((design for design in designs if design is not None), None)
 
     def _confined(self, run: Run, task: Task, loose: bool) -> stages.Imported:
         request = caving.ConfinePitRequest(

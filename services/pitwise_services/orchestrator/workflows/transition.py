@@ -4,13 +4,15 @@ from dataclasses import replace
 from functools import partial
 
 from pitwise._cave_plan import BOTH, CAVE, PIT
+from pitwise._control import OPTIMAL
 from pitwise.v1.audit_pb2 import AuditTransitionRequest, AuditTransitionResponse, OptionBound, TransitionPlan
 from pitwise.v1.blockmodel_pb2 import ValueBlocksRequest, ValueBlocksResponse
 from pitwise.v1.caving_pb2 import LayOutLevelsRequest, LayOutLevelsResponse
+from pitwise.v1.worker_pb2 import Remarks
 from pitwise_services.orchestrator.branches import side_by_side
-from pitwise_services.orchestrator.run import Run
+from pitwise_services.orchestrator.run import Cancelled, Run
 from pitwise_services.orchestrator.transition.options import Option
-from pitwise_services.orchestrator.transition.search import OPTIMAL, Search
+from pitwise_services.orchestrator.transition.search import Search
 from pitwise_services.orchestrator.transition.tasks import Site
 from pitwise_services.orchestrator.workflows import stages
 
@@ -31,7 +33,7 @@ def workflow(run: Run) -> None:
     others = [best for group in groups if (best := search.best(group[2])) and best is not chosen]
     claims = [_claim(site, option) for option in (chosen, *others)]
     interrupted_by = search.interrupted_by
-    if interrupted_by != "cancel":
+    if not search.is_over:
         claims += _variations(run, site, chosen)
     request = AuditTransitionRequest(
         mine=imported.mine,
@@ -96,7 +98,13 @@ def _proved(search: Search, kind: str, level: int | None, options: list[Option])
 def _variations(run: Run, site: Site, chosen: Option) -> list[_Claim]:
     """The chosen option planned anew with one thing changed. A mine that this leaves alone keeps its plan."""
 
-    def planned(varied: str, branch: Run) -> _Claim:
+    def attempt(varied: str, branch: Run) -> _Claim | None:
+        try:
+            return planned(varied, branch)
+        except Cancelled:
+            return None
+
+    def planned(varied: str, branch: Run) -> _Claim | None:
         same = "pit" if varied == "footprint" else "cave"
         changed = replace(site, done={task: found for task, found in site.done.items() if task.part == same})
         if varied == "footprint":
@@ -104,14 +112,18 @@ def _variations(run: Run, site: Site, chosen: Option) -> list[_Claim]:
         else:
             changed = replace(changed, without=varied)
         while tasks := chosen.next_tasks(changed.done, screened=False):
-            changed.done[tasks[0]] = changed.perform(tasks[0], branch)
-        return _claim(changed, chosen, varied)
+            changed.done[tasks[0]] = found = changed.perform(tasks[0], branch)
+            if found.stopped_by == "cancel":
+                return None
+        # Giving up the width would pass for a gain.
+        narrower = chosen.width(changed.done) < chosen.width(site.done) == math.inf
+        return _claim(changed, chosen, varied) if chosen.plans(changed.done) and not narrower else None
 
     names = [*(site.layout.pit_options if chosen.kind != CAVE else ()), *["footprint"] * (chosen.kind != PIT)]
-    tasks = [partial(planned, name) for name in names]
+    tasks = [partial(attempt, name) for name in names]
     keep_back = 2 * site.imported.reporting_seconds
-    claims = side_by_side(run, tasks, noun="variation", share=0.8, keep_back_seconds=keep_back)
-    return [claim for claim in claims if claim[1] > -math.inf]
+    claims = side_by_side(run, tasks, noun="variation", share=0.8, keep_back_seconds=keep_back, optional=True)
+    return [claim for claim in claims if claim]
 
 
 def _set_ending(run: Run, search: Search, interrupted_by: str | None) -> None:
@@ -148,6 +160,13 @@ def _describe(run: Run, search: Search, chosen: Option) -> None:
     for found in chosen.plans(site.done):
         if found.remarks:
             run.remark(found.remarks)
+    richest = max(search.options, key=lambda option: option.npv(site.done))
+    if richest.width(site.done) < chosen.width(site.done):
+        passed_over = (
+            f"A plan worth {richest.npv(site.done):,.0f} ({richest.kind}) is passed over, "
+            "since it misses mining.width_target."
+        )
+        run.remark(Remarks(warnings=[passed_over]))
 
 
 def _explain_no_plan(run: Run, search: Search, bound: float) -> None:
@@ -160,4 +179,6 @@ def _explain_no_plan(run: Run, search: Search, bound: float) -> None:
         )
     else:
         summary.status, summary.stopped_by = "no_solution", search.interrupted_by or "stall"
-        summary.message = "No plan that meets every hard limit was found, though none is proven impossible."
+        summary.message = (
+            "No option gave a plan within the hard limits, though not all are proven impossible."
+        )
