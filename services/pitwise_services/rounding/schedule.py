@@ -41,7 +41,7 @@ def schedule(
     if stopped_by not in ("optimal", "infeasible") and problem.units:
         dug = relaxation.dug if start is None else start.dug(problem)
         origin = Origin(problem, dug, relaxation.duals, relaxation.columns)
-        stopped_by = _Lanes(origin, relaxation, board, control).run()
+        stopped_by = _Lanes(origin, relaxation, board, control, warm=start is not None).run()
     if stopped_by == "infeasible" and not board.clashes:
         board.clashes = nearest_misses(stated, control)
     return board.solution(stopped_by or "stall")
@@ -54,15 +54,19 @@ class _Lanes:
     machine nor the order in which they finish can change the plan.
     """
 
-    def __init__(self, origin: Origin, relaxation: Relaxation, board: Scoreboard, control: Control) -> None:
+    def __init__(
+        self, origin: Origin, relaxation: Relaxation, board: Scoreboard, control: Control, warm: bool
+    ) -> None:
         problem = origin.landscape.problem
         self._problem, self._board, self._control = problem, board, control
         self._in_step = control.work_limit is not None
         self._count = 2 if self._in_step else max(2, control.threads)
         self._inner = Control(deadline=control.deadline, seed=control.seed)
-        self._searchers = [Searcher(origin, control.seed, lane) for lane in range(self._count)]
+        self._searchers = [Searcher(origin, control.seed, lane, warm) for lane in range(self._count)]
         self._prover = Prover(problem, relaxation, self._inner, self._in_step)
-        self._spell = max(FIRST_SPELL * problem.units, SHORTEST_SPELL) / GROWTH
+        self._spell = max(FIRST_SPELL * problem.units, SHORTEST_SPELL)
+        if not warm:  # The shortest spell would only spoil a given plan.
+            self._spell /= GROWTH
         self._speed = math.inf  # Work a second, as last measured.
 
     def run(self) -> str:

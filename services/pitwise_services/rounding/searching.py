@@ -10,7 +10,7 @@ from pitwise_services.rounding.annealing import Run
 from pitwise_services.rounding.finding import Finding
 from pitwise_services.rounding.origin import Origin
 from pitwise_services.rounding.plan import Plan, best_of
-from pitwise_services.rounding.polishing import Polisher
+from pitwise_services.rounding.polishing import EFFORT, Polisher
 from pitwise_services.rounding.routing import routed
 
 # The heat that a run starts at follows the gap: a plan that is nearly the best must not be melted.
@@ -18,14 +18,16 @@ HEAT_PER_GAP, MILDEST, HOTTEST = 150.0, 0.1, 1.2
 # Work per unit. Past the second, one longer run gains less than several and their polish.
 FIRST_SPELL, LONGEST_SPELL = 3_000, 300_000
 GROWTH = 3
+# From a similar problem's plan, short spells gain more by adapting its shape than by finding a new one.
+ADAPTING_HEAT, ADAPTING_SPELL = 0.25, 60_000
 
 
 class Searcher:
-    def __init__(self, origin: Origin, seed: int, lane: int) -> None:
+    def __init__(self, origin: Origin, seed: int, lane: int, warm: bool = False) -> None:
         self._origin, self._problem = origin, origin.landscape.problem
         self._random = np.random.default_rng([seed % 2**63, lane])
         self._polisher = Polisher(origin.landscape, self._random)
-        self._spells, self._longest = lane, 0.0
+        self._spells, self._longest, self._warm = lane, 0.0, warm
 
     def first_plan(self, control: Control) -> Finding:
         """TopoSort's plan. It gets a moment even when no time is left, so that there is one to return."""
@@ -43,8 +45,9 @@ class Searcher:
         """Anneal afresh, or from the best plan, by turns. Then polish the better of the two."""
         self._spells += 1
         heat = float(np.clip(HEAT_PER_GAP * gap, MILDEST, HOTTEST))
-        # Polish pays once annealing has had its time.
-        polish = 0.6 * work * min(1.0, work / (LONGEST_SPELL * self._problem.units))
+        if self._warm and work < ADAPTING_SPELL * self._problem.units:
+            heat = min(heat, ADAPTING_HEAT)
+        polish = self._polish_within(work)
         cooling, packing, cooling_time = 0.9 * (work - polish), 0.1 * (work - polish), control.share(0.75)
         if best is None or self._spells % 2 or work >= 2 * self._longest:
             run, columns = (
@@ -60,10 +63,16 @@ class Searcher:
         self._longest = max(self._longest, work)
         found = self._finish(run, columns, packing, control)
         plan = best_of(best, found.plan)
-        if plan is None or polish < 0.05 * work:
+        if plan is None or not polish:
             return found
         rival = found.plan if plan is best else best
         return found.then(self._polisher.improve(plan, rival, polish, control))
+
+    def _polish_within(self, work: float) -> float:
+        """Polish pays once annealing has had its time. One neighbourhood would swamp a short spell."""
+        ripeness = min(1.0, work / (LONGEST_SPELL * self._problem.units))
+        polish = 0.6 * work * ripeness
+        return polish if ripeness > 0.5 or (ripeness > 0.08 and polish > EFFORT / 2) else 0.0
 
     def _seed(self) -> int:
         return int(self._random.integers(2**62))
