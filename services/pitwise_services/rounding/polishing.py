@@ -18,6 +18,7 @@ from pitwise_services.rounding.routing import keenest, regrets
 MARGINAL_PARCELS = 150
 NODES = 100
 EFFORT = 150_000_000  # The work that one neighbourhood should take; their size follows.
+FIRST_SIZE = 400.0  # Binary variables.
 
 
 @dataclass
@@ -45,7 +46,7 @@ class _Reach:
 class Polisher:
     def __init__(self, landscape: Landscape, random: np.random.Generator) -> None:
         self._landscape, self._order, self._random = landscape, top_down(landscape.problem.arcs), random
-        self._size = 400.0  # Binary variables.
+        self._size = FIRST_SIZE
 
     def improve(self, plan: Plan, rival: Plan | None, work: float, control: Control) -> Finding:
         problem, random, done = self._landscape.problem, self._random, 0

@@ -10,7 +10,7 @@ from pitwise_services.rounding.annealing import Run
 from pitwise_services.rounding.finding import Finding
 from pitwise_services.rounding.origin import Origin
 from pitwise_services.rounding.plan import Plan, best_of
-from pitwise_services.rounding.polishing import EFFORT, Polisher
+from pitwise_services.rounding.polishing import EFFORT, FIRST_SIZE, Polisher
 from pitwise_services.rounding.routing import routed
 
 # The heat that a run starts at follows the gap: a plan that is nearly the best must not be melted.
@@ -70,9 +70,10 @@ class Searcher:
 
     def _polish_within(self, work: float) -> float:
         """Polish pays once annealing has had its time. One neighbourhood would swamp a short spell."""
-        ripeness = min(1.0, work / (LONGEST_SPELL * self._problem.units))
-        polish = 0.6 * work * ripeness
-        return polish if ripeness > 0.5 or (ripeness > 0.08 and polish > EFFORT / 2) else 0.0
+        units = self._problem.units
+        polish = 0.6 * work * min(1.0, work / (LONGEST_SPELL * units))
+        least = EFFORT / 2 if units > 2 * FIRST_SIZE else 0
+        return polish if polish >= max(0.05 * work, least) else 0.0
 
     def _seed(self) -> int:
         return int(self._random.integers(2**62))
