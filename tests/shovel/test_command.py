@@ -119,3 +119,32 @@ def test_a_case_from_one_period_of_a_plan(tmp_path, capsys):
     assert stated.warnings == ()
     assert main(["shovels", "other", "--from-plan", "plan", "--period", "3"]) == 2
     assert "It mines in periods 1, 2" in capsys.readouterr().err
+
+
+def test_a_plans_stockpile_is_a_pile_of_the_case_and_not_a_plant(tmp_path, capsys):
+    """Each period mines two 6 kt blocks. Period 2 adds 1% rock to the 0.5% of period 1."""
+    blocks = [(100, 2, 1, "mill"), (300, 0.5, 1, "low"), (500, 3, 2, "mill"), (700, 1, 2, "low")]
+    contents = {
+        "study.toml": STUDY + b'stockpiles.low = { feeds = "mill", cost = 1 }\n',
+        "blocks.csv": "\n".join(
+            ["x,y,z,tonnes,cu", *(f"{x},100,5,6000,{cu}" for x, cu, _, _ in blocks)]
+        ).encode(),
+        "plan.csv": "\n".join(
+            ["x,y,z,period,destination", *(f"{x},100,5,{t},{to}" for x, _, t, to in blocks)]
+        ).encode(),
+    }
+    written(tmp_path / "mine", contents)
+    assert main(["check", "mine/study.toml", "mine/plan.csv", "--out", "plan"]) == 0
+
+    assert main(["shovels", "year 2", "--from-plan", "plan", "--period", "2"]) == 0
+
+    assert "Next: pitwise shovels 'year 2'" in capsys.readouterr().out
+    stated = read_case(from_files("case.toml", folder_files(tmp_path / "year 2")))
+    assert [plant.name for plant in stated.plants] == ["mill"]
+    assert [(face.is_pile, face.ore_kt, face.grades["cu"], face.destinations) for face in stated.faces] == [
+        (False, 6, 3, ("mill",)),
+        (False, 6, 1, ("low",)),
+        (True, 6, 0.75, ("mill",)),
+    ]
+    assert (stated.plant_target_kt, stated.bands["cu"]) == pytest.approx((6, 0.25), abs=1e-4)
+    assert stated.warnings == ()

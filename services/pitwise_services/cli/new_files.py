@@ -1,5 +1,8 @@
 """Writes starting points for the user, and never over the user's own work."""
 
+import os
+import shlex
+import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,3 +21,8 @@ def write_new(files: Mapping[Path, bytes], advice: str) -> None:
             path.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}", "CANNOT_WRITE") from None
+
+
+def as_typed(path: Path) -> str:
+    """For a suggested command, so that it can be pasted into this system's shell."""
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))

@@ -18,11 +18,13 @@ from pitwise._client.gathering import readable
 from pitwise._errors import InputError
 from pitwise._tables import Table, read_table
 from pitwise._wording import listed
+from pitwise_services.cli.plan_piles import Pile, piles_in
 
 _PERIODS, _SHOVELS, _MOVES = 12, 6, 2
 _UTILISATION_PCT, _SPEED_KM_PER_H = 65, 2
 _SPARE = 1.25  # The placeholder fleet can dig this many times the period's rock.
 _DETOUR = 1.5  # Ramps are this much longer than a straight line.
+_BAND_TO_SPARE = 1e-5  # For the rounding of the grades as written.
 _BOX = ("x_min", "x_max", "y_min", "y_max")
 
 
@@ -58,14 +60,23 @@ def case_from_plan(folder: Path, period: int) -> dict[str, bytes]:
     faces, days = _faces(table, rows), float(table.numbers("period_days")[rows[0]])
     links = _precedences(faces)
     periods = max(_PERIODS, _longest_wait(faces, links) + 2)
+    piles = {pile.name: pile for pile in piles_in(folder, period)}
     ore = [face for face in faces if face.ore_kt]
-    plants = {
-        name: sum(f.ore_kt for f in ore if f.plant == name) for name in dict.fromkeys(f.plant for f in ore)
-    }
+    feed: dict[str, list[tuple[float, dict[str, float]]]] = defaultdict(list)  # By plant: kt and grades.
+    for face in ore:
+        if face.plant in piles:
+            face.grades = piles[face.plant].added_grades
+        else:
+            feed[face.plant].append((face.ore_kt, face.grades))
+    for pile in piles.values():
+        for plant, kt in pile.reclaimed_kt.items():
+            feed[plant].append((kt, pile.grades))
+    plants = {name: sum(kt for kt, _ in lots) for name, lots in feed.items()}
     capacity = {name: max(kt, _stated_capacity(folder, name, period)) for name, kt in plants.items()} or {
         "plant": 0
     }
-    grades = [name for name in (ore[0].grades if ore else ()) if all(name in face.grades for face in ore)]
+    assays = [face.grades for face in ore] + [pile.grades for pile in piles.values()]
+    grades = [name for name in (assays[0] if assays else ()) if all(name in own for own in assays)]
     rate = (
         _SPARE
         * 1000
@@ -73,7 +84,7 @@ def case_from_plan(folder: Path, period: int) -> dict[str, bytes]:
         / (_SHOVELS * 24 * days * _UTILISATION_PCT / 100)
     )
     files = {
-        "case.toml": _settings(period, faces, list(plants), grades),
+        "case.toml": _settings(period, faces, feed, list(piles.values()), grades),
         "periods.csv": _csv(["period", "length_days"], [(t + 1, days / periods) for t in range(periods)]),
         "plants.csv": _csv(
             ["plant", "period", "capacity_kt", "minimum_kt"],
@@ -84,10 +95,18 @@ def case_from_plan(folder: Path, period: int) -> dict[str, bytes]:
             [
                 (f.name, f.sector, f.bench, "mine", f.waste_kt, f.ore_kt, *map(f.grades.get, grades))
                 for f in faces
+            ]
+            + [
+                (p.name, faces[0].sector, None, "stockpile", 0, p.opening_kt, *map(p.grades.get, grades))
+                for p in piles.values()
             ],
         ),
         "precedences.csv": _csv(["before", "after"], [(a.name, b.name) for a, b in links]),
-        "feeds.csv": _csv(["face", "destination"], [(face.name, face.plant) for face in ore]),
+        "feeds.csv": _csv(
+            ["face", "destination"],
+            [(face.name, face.plant) for face in ore]
+            + [(pile.name, plant) for pile in piles.values() for plant in pile.reclaimed_kt],
+        ),
         "distances.csv": _csv(["sector_a", "sector_b", "distance_km"], _distances(faces)),
         "shovels.csv": _csv(
             ["shovel", "throughput_t_per_h", "max_utilization_pct", "speed_km_per_h", "start_sector"],
@@ -184,22 +203,32 @@ def _distances(faces: list[_Face]) -> list[tuple[str, str, float]]:
     ]
 
 
-def _settings(period: int, faces: list[_Face], plants: list[str], grades: list[str]) -> bytes:
-    ore_kt = round(sum(round(face.ore_kt, 6) for face in faces), 6)
+def _settings(
+    period: int,
+    faces: list[_Face],
+    feed: dict[str, list[tuple[float, dict[str, float]]]],
+    piles: list[Pile],
+    grades: list[str],
+) -> bytes:
+    def total(amounts: Iterable[float]) -> float:
+        return round(sum(round(kt, 6) for kt in amounts), 6)
+
     settings: dict[str, Any] = {
-        "objectives": ["dP", "dW"],
+        "objectives": ["dP", "dW", "dO"] if piles else ["dP", "dW"],  # Or reclaim would stand in for mining.
         "max_moves": _MOVES,
         "targets": {
-            "P0": ore_kt,
-            "W0": round(sum(round(face.waste_kt, 6) for face in faces), 6),
-            "M0": ore_kt,
+            "P0": total(kt for lots in feed.values() for kt, _ in lots),
+            "W0": total(face.waste_kt for face in faces),
+            "M0": total(face.ore_kt for face in faces),
         },
     }
-    for plant in plants if grades else ():
-        fed = [face for face in faces if face.plant == plant]
-        means = {g: np.average([f.grades[g] for f in fed], weights=[f.ore_kt for f in fed]) for g in grades}
+    for plant, lots in feed.items() if grades else ():
+        means = {g: np.average([own[g] for _, own in lots], weights=[kt for kt, _ in lots]) for g in grades}
         targets = {name: {"target": float(f"{mean:.4g}")} for name, mean in means.items()}
         settings.setdefault("plants", {})[plant] = {"grades": targets}
+    if filled := [pile for pile in piles if pile.added_grades]:
+        apart = {g: max(abs(pile.added_grades[g] - pile.grades[g]) for pile in filled) for g in grades}
+        settings["grades"] = {name: {"band": round(gap + _BAND_TO_SPARE, 6)} for name, gap in apart.items()}
     return (
         f"# Period {period} of a long-term plan. Its faces, "
         "precedences and targets come from that plan; each grade\n"

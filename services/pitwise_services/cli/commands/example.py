@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pitwise_services.cli.new_files import write_new
+from pitwise_services.cli.new_files import as_typed, write_new
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -25,8 +25,7 @@ def run(arguments: Namespace) -> int:
     files = {folder / name: content for name, content in contents.items()}
     write_new(files, "Choose another folder.")
     study = next(path for path in files if path.suffix == ".toml")
-    command = (
-        f"shovels {folder}" if is_case else f"{'sweep' if arguments.name == 'scenarios' else 'plan'} {study}"
-    )
+    verb = {"shovels": "shovels", "scenarios": "sweep"}.get(arguments.name, "plan")
+    command = f"{verb} {as_typed(folder if is_case else study)}"
     print(f"Wrote {', '.join(map(str, files))}. Next: pitwise {command}")
     return 0

@@ -7,7 +7,7 @@ from pathlib import Path
 import pitwise
 from pitwise._input_names import unpacked
 from pitwise_services.cli import running
-from pitwise_services.cli.new_files import write_new
+from pitwise_services.cli.new_files import as_typed, write_new
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> int:
         result = client.inspect(arguments.blocks, label=_seen_from(study, arguments.blocks))
     print(result.message)
     write_new({study: result.read("study.toml")}, "Choose another name with --out.")
-    print(f"Wrote {study}. Put your own figures in it, then: pitwise validate {study}")
+    print(f"Wrote {study}. Put your own figures in it, then: pitwise validate {as_typed(study)}")
     return 0
 
 

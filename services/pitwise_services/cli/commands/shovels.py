@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pitwise._errors import InputError
 from pitwise_services.cli import running
-from pitwise_services.cli.new_files import write_new
+from pitwise_services.cli.new_files import as_typed, write_new
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -44,5 +44,5 @@ def _write_case(arguments: Namespace) -> int:
     files = case_from_plan(arguments.from_plan, arguments.period)
     write_new({folder / name: content for name, content in files.items()}, "Choose another folder.")
     print(f"Wrote {folder}. Its shovels are placeholders: put your fleet in {folder / 'shovels.csv'}.")
-    print(f"Next: pitwise shovels {folder}")
+    print(f"Next: pitwise shovels {as_typed(folder)}")
     return 0
