@@ -41,7 +41,7 @@ MINELIB = {
     "mclaughlin_limit": (1_495_726_474, 110_225, {"cpit": (1_078_987_873, 1_078_668_779)}),
 }
 FLOOR_AND_BLEND = (
-    "destinations.mill.min = { 1 = 0, 2 = 9.5e6, 11 = 0 }\ndestinations.mill.grade.as_ppm.max = 200"
+    "destinations.mill.min = { 1 = 0, 2 = 9.5e6, 11 = 0 }\ndestinations.mill.grade.as_ppm.max = 130"
 )
 
 
