@@ -15,7 +15,7 @@ from pitwise_services.rounding.origin import Origin
 from pitwise_services.rounding.plan import Plan, valued
 from pitwise_services.rounding.proving import Prover
 from pitwise_services.rounding.scoreboard import Scoreboard
-from pitwise_services.rounding.searching import FIRST_SPELL, GROWTH, LONGEST_SPELL, Searcher
+from pitwise_services.rounding.searching import ADAPTING_GROWTH, FIRST_SPELL, GROWTH, LONGEST_SPELL, Searcher
 from pitwise_services.rounding.whole_model import nearest_misses, solve_whole, variables
 
 TINY = 1_000  # Up to this many variables, the MIP solver goes first and alone.
@@ -64,9 +64,9 @@ class _Lanes:
         self._inner = Control(deadline=control.deadline, seed=control.seed)
         self._searchers = [Searcher(origin, control.seed, lane, warm) for lane in range(self._count)]
         self._prover = Prover(problem, relaxation, self._inner, self._in_step)
-        self._spell = max(FIRST_SPELL * problem.units, SHORTEST_SPELL)
-        if not warm:  # The shortest spell would only spoil a given plan.
-            self._spell /= GROWTH
+        first = max(FIRST_SPELL * problem.units, SHORTEST_SPELL)
+        # The spell before the first. The shortest would only spoil a given plan.
+        self._spell = first * GROWTH / ADAPTING_GROWTH if warm else first / GROWTH
         self._speed = math.inf  # Work a second, as last measured.
 
     def run(self) -> str:
@@ -104,8 +104,11 @@ class _Lanes:
             left = control.work_limit * WORK_PER_SECOND - self._board.work / self._count
         else:
             left = self._speed * control.seconds_left if control.seconds_left else 0.0
-        spell = min(GROWTH * self._spell, longest)
-        return max(left, SHORTEST_SPELL) if left < spell + min(GROWTH * spell, longest) else spell
+        spell = min(self._grown(self._spell), longest)
+        return max(left, SHORTEST_SPELL) if left < spell + min(self._grown(spell), longest) else spell
+
+    def _grown(self, spell: float) -> float:
+        return spell * (ADAPTING_GROWTH if self._searchers[0].adapts(spell) else GROWTH)
 
     def _work(self, lane: int, best: Plan | None, gap: float, work: float) -> Finding:
         if lane == 1 and self._prover.wants_turn():

@@ -19,7 +19,8 @@ HEAT_PER_GAP, MILDEST, HOTTEST = 150.0, 0.1, 1.2
 FIRST_SPELL, LONGEST_SPELL = 3_000, 300_000
 GROWTH = 3
 # From a similar problem's plan, short spells gain more by adapting its shape than by finding a new one.
-ADAPTING_HEAT, ADAPTING_SPELL = 0.25, 60_000
+# They build on each other, so they lengthen slowly.
+ADAPTING_HEAT, ADAPTING_SPELL, ADAPTING_GROWTH = 0.25, 60_000, 1.5
 
 
 class Searcher:
@@ -45,7 +46,7 @@ class Searcher:
         """Anneal afresh, or from the best plan, by turns. Then polish the better of the two."""
         self._spells += 1
         heat = float(np.clip(HEAT_PER_GAP * gap, MILDEST, HOTTEST))
-        if self._warm and work < ADAPTING_SPELL * self._problem.units:
+        if self.adapts(work):
             heat = min(heat, ADAPTING_HEAT)
         polish = self._polish_within(work)
         cooling, packing, cooling_time = 0.9 * (work - polish), 0.1 * (work - polish), control.share(0.75)
@@ -67,6 +68,9 @@ class Searcher:
             return found
         rival = found.plan if plan is best else best
         return found.then(self._polisher.improve(plan, rival, polish, control))
+
+    def adapts(self, work: float) -> bool:
+        return self._warm and work < ADAPTING_SPELL * self._problem.units
 
     def _polish_within(self, work: float) -> float:
         """Polish pays once annealing has had its time. One neighbourhood would swamp a short spell."""
