@@ -138,6 +138,10 @@ def _bound_block_by_block(run: Run, imported: stages.Imported, stated: stages.Fo
     free = stages.formulate_within(run, imported, stated.valuation, design=None)
     # The planning bound is the quicker, and takes only part of the share that it is given.
     found = stages.find_bound(run, imported, free, plain=False, share=0.7)
+    if found.stopped_by == "work_limit":  # On a large model, it leaves the bound itself to a search.
+        plain = stages.find_bound(run, imported, free, plain=True, share=0.3, gap=0.01)
+        if plain.HasField("bound") and (not found.HasField("bound") or plain.bound < found.bound):
+            found = plain
     run.outcome.progress.Clear()  # Its bound is not the plan's.
     if found.HasField("bound"):
         run.summary.block_bound, run.summary.block_bound_assumes[:] = found.bound, free.assumes
