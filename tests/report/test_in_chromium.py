@@ -1,6 +1,7 @@
 """The report as a browser shows it."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -66,8 +67,9 @@ def test_the_slider_digs_the_pit(opened):
 def test_the_violation_is_on_the_map(opened):
     page, _ = opened
 
-    assert (trace(page, "plan", "[1].x"), trace(page, "plan", "[1].y")) == ([25], [35])
-    assert "slope (1)" in page.locator(".bad").inner_text()
+    # The schedule and the shells leave the same block hanging.
+    assert (trace(page, "plan", "[1].x"), trace(page, "plan", "[1].y")) == ([25, 25], [35, 35])
+    assert {"slope (1)", "shells.slope (1)"} <= set(re.findall(r"[\w.]+ \(\d+\)", page.inner_text(".bad")))
 
 
 def test_it_prints_within_the_paper_with_its_tables_open(opened):

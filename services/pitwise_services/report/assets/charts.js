@@ -7,6 +7,7 @@ function draw(element, traces, layout) {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1c2630" },
     margin: { l: 10, r: 10, t: 28, b: 10 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    modebar: { orientation: "v" }, // Across the top, it would hide a long legend.
     barmode: "relative",
     hovermode: "x unified",
     ...layout,
