@@ -21,3 +21,9 @@ class InputError(PitwiseError):
 
 class ServiceError(PitwiseError):
     """A service failed or could not be reached."""
+
+
+def audit_failure(message: str) -> ServiceError:
+    return ServiceError(
+        f"{message}\n  This is a fault in Pitwise, so the result is withheld.", "AUDIT_FAILED"
+    )

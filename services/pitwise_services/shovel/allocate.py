@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pitwise._control import Control
-from pitwise._errors import InputError, ServiceError
+from pitwise._errors import InputError, audit_failure
 from pitwise._shovel_case import Objective, Ranking, ShovelCase, ShovelPlan
 from pitwise_services.shovel.budget import Budget
 from pitwise_services.shovel.levels import LevelSolver, Outcome
@@ -126,9 +126,5 @@ class _Planner:
 
 def _bound_under(value: float, outcome: Outcome) -> float:
     if outcome.bound > value + _BOUND_TOLERANCE * max(1.0, value):
-        raise ServiceError(
-            f"the plan has {outcome.stage} = {value:g}, below its bound of {outcome.bound:g}\n"
-            "  This is a fault in Pitwise, so the result is withheld.",
-            "AUDIT_FAILED",
-        )
+        raise audit_failure(f"the plan has {outcome.stage} = {value:g}, below its bound of {outcome.bound:g}")
     return min(value, round(outcome.bound, _DECIMALS))

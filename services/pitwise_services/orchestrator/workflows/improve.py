@@ -3,6 +3,7 @@
 from typing import Final
 
 from pitwise._control import OPTIMAL
+from pitwise._errors import audit_failure
 from pitwise.v1.audit_pb2 import Audit
 from pitwise.v1.worker_pb2 import Remarks
 from pitwise_services.orchestrator.run import Run
@@ -46,7 +47,7 @@ def _keep(run: Run, given: Audit) -> None:
     summary, tolerance = run.summary, npv_tolerance(given)
     is_covered = not summary.bound_assumes and not given.short_of_width  # By what the search proved.
     if is_covered and summary.status == "infeasible":
-        raise stages.audit_failure("the study was found infeasible, but the plan given keeps every rule")
+        raise audit_failure("the study was found infeasible, but the plan given keeps every rule")
     for stale in _OF_THE_SEARCH:
         summary.ClearField(stale)
     remarks = ["no better plan was found, so these results are those of the plan given"]

@@ -1,8 +1,8 @@
+from pitwise._errors import audit_failure
 from pitwise.v1 import shovel_pb2 as shovel
 from pitwise.v1.audit_pb2 import ReplayShovelsRequest, ReplayShovelsResponse
 from pitwise.v1.report_pb2 import WriteShovelReportRequest, WriteShovelReportResponse
 from pitwise_services.orchestrator.run import Run
-from pitwise_services.orchestrator.workflows import stages
 
 _REPORTING_SECONDS = 2.0  # The replay, the report, and the client's own start and download.
 
@@ -26,7 +26,7 @@ def workflow(run: Run) -> None:
         "audit", ReplayShovelsRequest(case=read.case, plans=found.plans), ReplayShovelsResponse
     )
     if replayed.violations:
-        raise stages.audit_failure(f"the timetable failed its replay: {replayed.violations[0]}")
+        raise audit_failure(f"the timetable failed its replay: {replayed.violations[0]}")
     summary.details.MergeFrom(replayed.details)
     summary.message, summary.seconds = replayed.text, round(run.seconds, 3)
     writing = WriteShovelReportRequest(

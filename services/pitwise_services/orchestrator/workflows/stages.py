@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pitwise._errors import ServiceError
+from pitwise._errors import audit_failure
 from pitwise._input_names import is_minelib
 from pitwise._summary import relative_gap
 from pitwise.v1 import blockmodel_pb2 as blockmodel
@@ -185,12 +185,6 @@ def settle_gap(run: Run, npv: float, tolerance: float) -> None:
         raise audit_failure(f"the plan is worth {npv:,.2f}, above its bound of {summary.bound:,.2f}")
     summary.bound = max(summary.bound, npv)
     summary.gap = relative_gap(npv, summary.bound)
-
-
-def audit_failure(message: str) -> ServiceError:
-    return ServiceError(
-        f"{message}\n  This is a fault in Pitwise, so the result is withheld.", "AUDIT_FAILED"
-    )
 
 
 def report(run: Run, imported: Imported, audit: Audit, given: Audit | None = None) -> None:
