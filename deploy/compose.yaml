@@ -10,7 +10,7 @@ x-stores: &stores
 
 x-service: &service
   image: pitwise:0.1.0
-  build: {context: .., dockerfile: deploy/Dockerfile}
+  pull_policy: never # The orchestrator's build makes it for all.
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]
@@ -35,6 +35,7 @@ services:
 
   orchestrator:
     <<: *service
+    build: {context: .., dockerfile: deploy/Dockerfile}
     command: [serve, --insecure, --listen, "0.0.0.0:50051", orchestrator]
     ports: ["127.0.0.1:50051:50051"]
     depends_on:
@@ -46,6 +47,7 @@ services:
       PITWISE_TOKEN: ${PITWISE_WORKER_TOKEN}
       PITWISE_BLOCKMODEL_ADDRESS: blockmodel:50051
       PITWISE_PRECEDENCE_ADDRESS: precedence:50051
+      PITWISE_DESIGN_ADDRESS: design:50051
       PITWISE_RELAXATION_ADDRESS: relaxation:50051
       PITWISE_ROUNDING_ADDRESS: rounding:50051
       PITWISE_AUDIT_ADDRESS: audit:50051
@@ -60,6 +62,10 @@ services:
   precedence:
     <<: *service
     command: [serve, --insecure, --listen, "0.0.0.0:50051", precedence]
+
+  design:
+    <<: *service
+    command: [serve, --insecure, --listen, "0.0.0.0:50051", design]
 
   relaxation:
     <<: *service

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from whole_command import PITWISE, timed
 
-from pitwise._study import load_study
+from pitwise_core.study import load_study
 
 # A script of its own, so that the peer is not charged for importing Pitwise.
 PEER = """
@@ -48,8 +48,10 @@ def commands(study_path: Path, out: str) -> dict[str, list[str]]:
         "benches": study.slope.benches,
         "grade": product.grade.rule,
         "price": product.content * (product.price[0] - product.selling_cost[0]),
-        "mining": study.mining.cost.per_block.rule,
-        "plants": [(plant.recovery[product.name].rule, plant.cost.per_block.rule) for plant in plants],
+        "mining": study.mining.cost.terms[0].per_block.rule,
+        "plants": [
+            (plant.recovery[product.name].rule, plant.cost.terms[0].per_block.rule) for plant in plants
+        ],
         "out": out,
     }
     return {

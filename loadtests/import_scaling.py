@@ -19,7 +19,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pitwise._study import load_study
+from pitwise_core.study import load_study
 from pitwise_services.blockmodel.importing import import_blocks
 
 

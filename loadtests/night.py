@@ -21,7 +21,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 import pitwise
-from pitwise._hosting.settings import WORKERS
+from pitwise_core.hosting.settings import WORKERS
 from rig.backing import S3, Postgres
 from rig.fleet import CLIENT_TOKEN, Fleet
 from rig.mines import write_copper

@@ -1,12 +1,13 @@
 """Pits, bounds and block schedules on MineLib and the porphyries, beside the records and the peers.
 
-    python loadtests/open_pit.py DATA [CASE...] [--large STUDY] [--seconds N]
+    python loadtests/open_pit.py DATA [CASE...] [--large STUDY] [--seconds N] [--records FOLDER]
 
 DATA holds a folder for each MineLib instance, and `mineflow` and `porphyry`. With no CASE, all are run, which
-takes about half an hour. Needs the `bench` extra. Exits 1 if a figure is missed.
+takes about 50 minutes. Needs the `bench` extra. Exits 1 if a figure is missed.
 """
 
 import argparse
+import csv
 import lzma
 import sys
 import tempfile
@@ -18,10 +19,10 @@ from pathlib import Path
 import numpy as np
 from whole_command import extended, pitwise
 
-from pitwise._closure import max_closure_on_grid
-from pitwise._model import Grid
-from pitwise._study.spec import SlopeProfile
-from pitwise_services.precedence.patterns import minimum_pattern, slope_cone
+from pitwise_core.mine.model import Grid
+from pitwise_core.study.spec import SlopeProfile
+from pitwise_solver.graph.closure import max_closure_on_grid
+from pitwise_solver.graph.patterns import minimum_pattern, slope_cone
 
 # Pit value and blocks; then per problem, the LP bound and the best published NPV.
 MINELIB = {
@@ -62,15 +63,32 @@ def known_answers(data: Path, name: str) -> bool:
     return met and found["pit_blocks"] == blocks and abs(found["pit_value"] / value - 1) <= 1e-6
 
 
-def minelib_plan(data: Path, name: str, kind: str, seconds: float) -> bool:
-    lp_bound, record = MINELIB[name][2][kind]
-    found, cost = pitwise("plan", instance(data, name, kind), "--time-limit", seconds)
-    npv = found["npv"]
-    print(
-        f"{name}.{kind}: NPV {npv:,.0f}, {npv / record - 1:+.3%} on the record, "
-        f"{1 - npv / lp_bound:.2%} under the LP bound, proven gap {found['gap']:.2%}; {cost}"
-    )
-    return bool(npv >= (0.998 * record if kind == "cpit" else 0.985 * lp_bound))
+def minelib_plan(data: Path, name: str, kind: str, seconds: float, records: Path | None) -> bool:
+    (lp_bound, record), path = MINELIB[name][2][kind], instance(data, name, kind)
+    with tempfile.TemporaryDirectory() as out:
+        found, cost = pitwise("plan", path, "--time-limit", seconds, out=Path(out))
+        npv, bound = found["npv"], found["bound"]
+        print(
+            f"{name}.{kind}: NPV {npv:,.0f}, {npv / record - 1:+.4%} on the record, {found['status']}, "
+            f"bound {bound:,.0f}, proven gap {found['gap']:.3%}; {cost}"
+        )
+        if records and npv > record:
+            write_solution(Path(out, "schedule.csv"), records / f"{name}_{kind}.sol", kind)
+    # A record above a proven bound is no target.
+    return bool(npv >= (0.9995 * min(record, bound) if kind == "cpit" else 0.985 * lp_bound))
+
+
+def write_solution(schedule: Path, target: Path, kind: str) -> None:
+    """MineLib's lines, counted from 0: `block period`, or for PCPSP `block destination period fraction`."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with schedule.open(encoding="utf-8-sig") as source, target.open("w") as lines:
+        for row in csv.DictReader(source):
+            block, period = row["block"], int(row["period"]) - 1
+            fields = (
+                (block, period) if kind == "cpit" else (block, row["destination"], period, row["fraction"])
+            )
+            print(*fields, file=lines)
+    print(f"Wrote {target}")
 
 
 def study_plan(study: Path, least_npv: float, most_gap: float, *options: object, more: str = "") -> bool:
@@ -134,7 +152,9 @@ def beside_oreblocks(data: Path) -> bool:
     return bool(ours["npv"] >= theirs.npv * (1 - 1e-3))
 
 
-def cases(data: Path, large: Path | None, seconds: float) -> dict[str, Callable[[], bool]]:
+def cases(
+    data: Path, large: Path | None, seconds: float, records: Path | None
+) -> dict[str, Callable[[], bool]]:
     small, medium = data / "porphyry/small.toml", data / "porphyry/medium.toml"
     limit = ("--time-limit", seconds)
     found: dict[str, Callable[[], bool]] = {
@@ -142,16 +162,18 @@ def cases(data: Path, large: Path | None, seconds: float) -> dict[str, Callable[
         "oreblocks": partial(beside_oreblocks, data),
         "windows": partial(in_time, 20, "windows", instance(data, "mclaughlin_limit", "cpit")),
         "marvin.toml": partial(study_plan, data / "marvin/marvin.toml", 0.97 * 911_704_805, 0.03, *limit),
-        "small": partial(study_plan, small, 735e6, 0.025, *limit),
+        "small": partial(study_plan, small, 735e6, 0.01, *limit),
         "small-blend": partial(study_plan, small, 0, 0.06, *limit, more=FLOOR_AND_BLEND),
         "medium-bound": partial(in_time, 100, "bound", medium, "--gap", 0.001),
-        "medium": partial(study_plan, medium, 725e6, 0.025, "--time-limit", 110),
+        "medium": partial(study_plan, medium, 725e6, 0.015, "--time-limit", 300),
     }
     if large:
-        found["large"] = partial(study_plan, large, 0, 0.05, "--time-limit", 600, "--gap", 0.02)
+        found["large"] = partial(study_plan, large, 0, 0.023, "--time-limit", 600)
     for name, (_, _, problems) in MINELIB.items():
         found[name] = partial(known_answers, data, name)
-        found |= {f"{name}.{kind}": partial(minelib_plan, data, name, kind, seconds) for kind in problems}
+        found |= {
+            f"{name}.{kind}": partial(minelib_plan, data, name, kind, seconds, records) for kind in problems
+        }
     return found
 
 
@@ -161,10 +183,11 @@ def main() -> int:
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--large", type=Path, help="the study of the large porphyry")
     parser.add_argument(
-        "--seconds", type=float, default=60, help="for each MineLib plan and the small porphyry"
+        "--seconds", type=float, default=120, help="for each MineLib plan and the small porphyry"
     )
+    parser.add_argument("--records", type=Path, help="a folder for the schedules that beat a record")
     arguments = parser.parse_args()
-    available = cases(arguments.data, arguments.large, arguments.seconds)
+    available = cases(arguments.data, arguments.large, arguments.seconds, arguments.records)
     if unknown := set(arguments.cases) - set(available):
         parser.error(f"unknown cases {sorted(unknown)}; choose from {', '.join(available)}")
     missed = [name for name in arguments.cases or available if not available[name]()]

@@ -17,8 +17,8 @@ from typing import Any
 import tomli_w
 from shovel_generator import large_case
 
-from pitwise._control import Control, Progress
-from pitwise._shovel_case import ShovelCase, ShovelPlan
+from pitwise_core.control import Control, Progress
+from pitwise_core.mine.shovel_case import ShovelCase, ShovelPlan
 from pitwise_services.audit.shovel_replay import replay
 from pitwise_services.shovel.allocate import allocate
 from pitwise_services.shovel.reading import from_files, from_message, read_case

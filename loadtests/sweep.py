@@ -14,7 +14,7 @@ from pathlib import Path
 
 from whole_command import extended, pitwise
 
-from pitwise._study import load_study
+from pitwise_core.study import load_study
 
 
 def scenarios(path: Path) -> dict[str, str]:
@@ -23,7 +23,7 @@ def scenarios(path: Path) -> dict[str, str]:
     mill = next(destination for destination in study.destinations if destination.name == "mill")
     varied = {
         "products.cu.price": (study.products[0].price[0], (0.9, 1.1)),
-        "mining.cost": (study.mining.cost.per_block.rule, (0.9, 1.1)),
+        "mining.cost": (study.mining.cost.terms[0].per_block.rule, (0.9, 1.1)),
         "mining.max": (study.mining.tonnes.max[0], (0.8, 0.9, 1.1)),
         "destinations.mill.max": (mill.feed.max[0], (0.9, 1.1)),
         "horizon.discount_rate": (study.horizon.discount_rate, (0.8,)),

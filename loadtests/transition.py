@@ -4,7 +4,7 @@
 
 The deposit is the `deep-porphyry` example in smaller blocks. The run is a fresh process with an empty
 store. No open tool does this job, so there is no peer. Exits 1 if it misses five minutes, a proven gap
-of 3%, or 4 GB.
+of 2.5%, or 4 GB.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from whole_command import pitwise
 
 from pitwise_services.blockmodel.examples import deep_porphyry, example_files
 
-SECONDS, GAP, GIGABYTES = 300, 0.03, 4
+SECONDS, GAP, GIGABYTES = 300, 0.025, 4
 BLOCK_SIDE = 24
 CAVE = """
 [cave]
@@ -61,7 +61,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         study, out = write_study(folder, arguments), arguments.out or folder / "out"
-        summary, cost = pitwise("transition", study, "--gap", arguments.gap, out=out)
+        limits = ("--gap", arguments.gap, "--time-limit", SECONDS - 10)
+        summary, cost = pitwise("transition", study, *limits, out=out)
         blocks = (folder / "blocks.csv").read_text().count("\n") - 1
         rows = csv.DictReader((out / "levels.csv").read_text().splitlines())
         levels = [row for row in rows if row["option"] == "pit and cave"]
@@ -70,7 +71,7 @@ def main() -> int:
     print(f"\n{blocks:,} blocks; {len(levels)} levels, {skipped} skipped", end="; ")
     print(f"{min(drawpoints)} to {max(drawpoints)} drawpoints a level")
     print(f"time   {cost.seconds:6.0f} s   (target {SECONDS}; {cost.cpu_seconds:.0f} s of CPU)")
-    print(f"gap    {summary['gap']:8.2%}   (target {GAP:.0%})")
+    print(f"gap    {summary['gap']:8.2%}   (target {GAP:.1%})")
     print(f"memory {peak:5.2f} GB   (target {GIGABYTES})")
     return int(cost.seconds > SECONDS or summary["gap"] > GAP or peak > GIGABYTES)
 

@@ -1,13 +1,18 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
 
-from pitwise._hosting.machine import choose_kernel_cache
+from pitwise_core.hosting.machine import choose_kernel_cache
 
 ROOT = Path(__file__).resolve().parent.parent
 
 choose_kernel_cache()  # As the product does, so that tests and their commands share compiled kernels.
+
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests send it to.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

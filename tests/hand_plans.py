@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from pitwise._solution import Schedule
-from pitwise._study import parse_study
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.study import parse_study
 from pitwise_services.blockmodel.importing import import_blocks
 
 # Three blocks over one, 10 m cubes of 100 t. Rows 0 to 2 are the top bench.

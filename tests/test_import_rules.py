@@ -1,6 +1,7 @@
-"""The three rules that keep the services apart."""
+"""The directions in which packages may import each other."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -40,8 +41,14 @@ def reached_from(modules):
     return reached
 
 
-def test_shared_code_imports_no_service():
-    assert not reached_from(within("pitwise")) & within("pitwise_services")
+def reaches(importer, imported):
+    assert within(importer) and within(imported)
+    return sorted(reached_from(within(importer)) & within(imported))
+
+
+@pytest.mark.parametrize("package", ["pitwise", "pitwise_core", "pitwise_solver"])
+def test_shared_code_imports_no_service(package):
+    assert not reaches(package, "pitwise_services")
 
 
 @pytest.mark.parametrize("service", sorted(SERVICES))
@@ -50,8 +57,29 @@ def test_no_service_imports_another(service):
     assert reached_from(own) & within("pitwise_services") <= own | {"pitwise_services"}
 
 
-def test_the_audit_shares_no_valuation_arcs_or_solver():
-    solving = ("_valuation", "_closure", "_graph", "_windows", "_bz", "_linear")
-    assert all(within(f"pitwise.{name}") for name in solving)
-    reached = reached_from(within("pitwise_services.audit"))
-    assert not [name for name in solving if reached & within(f"pitwise.{name}")]
+@pytest.mark.parametrize(
+    "package", ["pitwise", "pitwise_core", "pitwise_services.audit", "pitwise_services.orchestrator"]
+)
+def test_only_the_solving_workers_import_the_solver(package):
+    assert set(reaches(package, "pitwise_solver")) <= {"pitwise_solver"}  # Its empty root, to hash its code.
+
+
+def test_the_solver_knows_no_contract_and_no_store():
+    for package in ("pitwise_core.hosting", "pitwise_core.storage", "pitwise._client"):
+        assert not reaches("pitwise_solver", package)
+
+
+def test_the_audit_shares_no_valuation():
+    assert not reaches("pitwise_services.audit", "pitwise_core.mine.valuation")
+
+
+def test_only_one_module_calls_highs():
+    callers = [name for name, path in MODULES.items() if "import highspy" in path.read_text(encoding="utf-8")]
+    assert callers == ["pitwise_solver.lp"]
+
+
+def test_no_two_classes_share_a_name():
+    written = (path for name, path in MODULES.items() if not name.startswith("pitwise.v1"))
+    statements = (node for path in written for node in ast.parse(path.read_text(encoding="utf-8")).body)
+    names = Counter(node.name for node in statements if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []

@@ -9,35 +9,24 @@ from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
+import pyarrow as pa
+
 import pitwise
 from pitwise import v1
 from pitwise._client.client import Options
-from pitwise._hosting.settings import WORKERS, Settings
-from pitwise._study import parse_study
-from pitwise._study.section import Section
 from pitwise.v1.orchestrator_pb2 import Job
-from pitwise_services.audit import shovel_summary
+from pitwise_core.hosting.settings import WORKERS, Settings
+from pitwise_core.mine import cave_plan, shovel_summary
+from pitwise_core.mine.results import Risk
+from pitwise_core.mine.shovel_risk import PERCENTILES
+from pitwise_core.study.schema import SCENARIO, STUDY
+from pitwise_services.audit.risk import risk_figures
 from pitwise_services.cli.main import build_parser
-from pitwise_services.orchestrator.transition import options
+from pitwise_services.orchestrator.workflows.simulations import OF_ESTIMATE_PLAN
 from pitwise_services.shovel.reading.settings import KEYS
 
 ROOT = Path(__file__).parents[1]
-
-# It opens each table once. X stands for a name that the user chooses.
-EVERY_TABLE = """
-blocks.file = "blocks.csv"
-slope.angle = 45
-horizon.periods = 2
-horizon.discount_rate = 0.1
-products.X = { grade = "X", unit = "%", price = "1 USD/t" }
-destinations.X = { recovery.X = 1, grade.X.min = 1 }
-limits.X.max = 1
-areas.X = { where = "z > 0", mine = false }
-schedule.balance = { up = 0.1, destinations = "X" }
-stockpiles.Y.feeds = "X"
-fleet.X = { use = 1, hours = 1, price = 1 }
-cave = { levels = [0], height = 1, pillar = 1, spacing = 1, order = "together", plant.recovery.X = 1 }
-"""
 
 
 def python_names():
@@ -71,9 +60,12 @@ def summary_details():
     keys = set(re.findall(r'summary\.details\["(\w+)"\]', sources))
     for literal in re.findall(r"\.details\.update\(\s*\{(.*?)\}", sources, re.DOTALL):
         keys |= set(re.findall(r'"(\w+)":', literal))
-    keys |= {f"{kind.replace(' ', '_')}_npv" for kind in (options.PIT, options.CAVE, options.BOTH)}
+    keys |= {f"{kind.replace(' ', '_')}_npv" for kind in (cave_plan.PIT, cave_plan.CAVE, cave_plan.BOTH)}
+    keys |= {*risk_figures(Risk(np.zeros(2), 1, 0.0, {}, None)), *OF_ESTIMATE_PLAN.values()}
     replay = SimpleNamespace(plan=SimpleNamespace(objectives=(), status=""), compliance={}, values={})
-    yield "summary details", keys | shovel_summary.summary_details([replay]).keys()
+    shovels = pa.table({"shovel": [], "availability_pct": []})
+    risk = SimpleNamespace(compliance={f"p{level}": {} for level in PERCENTILES}, runs=(), shovels=shovels)
+    yield "summary details", keys | shovel_summary.summary_details([replay], [risk]).keys()
 
 
 def public(names):
@@ -89,19 +81,11 @@ def flags(parser):
                 yield from flags(command)
 
 
-def study_keys(monkeypatch):
-    tables, places = {}, set()
-
-    def allow(section, *known):
-        tables[f"[{'.'.join(section.path).replace('Y', 'X')}]"] = known
-        caller = inspect.stack(0)[1]
-        places.add((caller.filename, caller.lineno))
-
-    monkeypatch.setattr(Section, "allow", allow)
-    parse_study(EVERY_TABLE, "study.toml")
-    readers = "".join(file.read_text() for file in (ROOT / "shared/pitwise/_study").glob("*.py"))
-    assert len(places) == readers.count(".allow("), "EVERY_TABLE misses a table"
-    return [*tables.items(), ("case.toml", KEYS)]
+def study_keys():
+    """A scenario's own keys stand beside those of every table."""
+    tables = {path: key.keys for path, key in STUDY.walk() if key.keys and path[:1] != ("scenarios",)}
+    tables["scenarios",] = SCENARIO
+    return [*((f"[{'.'.join(path)}]", keys) for path, keys in tables.items()), ("case.toml", KEYS)]
 
 
 def rpcs():
@@ -112,13 +96,13 @@ def rpcs():
             yield service.name, service.methods_by_name
 
 
-def test_the_public_surface_is_the_one_listed(monkeypatch):
+def test_the_public_surface_is_the_one_listed():
     parts = (
         *python_names(),
         *variables(),
         *summary_details(),
         *flags(build_parser()),
-        *sorted(study_keys(monkeypatch)),
+        *sorted(study_keys()),
         *rpcs(),
     )
     found = [" ".join([f"{subject}:", *sorted(names)]) for subject, names in parts]
@@ -126,9 +110,9 @@ def test_the_public_surface_is_the_one_listed(monkeypatch):
     assert found == (ROOT / "tests/public_surface.txt").read_text().splitlines()
 
 
-def test_the_manual_mentions_every_flag_and_study_key(monkeypatch):
+def test_the_manual_mentions_every_flag_and_study_key():
     words = set(re.findall(r"[\w-]+", "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))))
 
-    names = {name for _, names in (*flags(build_parser()), *study_keys(monkeypatch)) for name in names}
+    names = {name for _, names in (*flags(build_parser()), *study_keys()) for name in names}
 
     assert not names - words

@@ -3,12 +3,13 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pitwise._errors import InputError, PitwiseError, ServiceError
+from pitwise_core.errors import InputError, PitwiseError, ServiceError
 
 if TYPE_CHECKING:
     from pitwise._client import (
         BoundResult,
         Client,
+        DesignResult,
         Job,
         PitResult,
         PlanResult,
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BoundResult",
     "Client",
+    "DesignResult",
     "InputError",
     "Job",
     "PitResult",

@@ -5,12 +5,12 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from pitwise._artifacts import Store
-from pitwise._errors import InputError, ServiceError
-from pitwise._packing import pack, unpack
-from pitwise._problem import Arcs
-from pitwise._solution import Clash
 from pitwise.v1.types_pb2 import Artifact
+from pitwise_core.errors import InputError, ServiceError
+from pitwise_core.mine.arcs import Arcs
+from pitwise_core.mine.plans import Conflict
+from pitwise_core.storage.artifacts import Store
+from pitwise_core.storage.packing import pack, unpack
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def test_arrays_come_back_equal_and_writable(store, array):
 
 def test_nested_values_keep_their_types(store):
     table = pa.table({"rock": pa.array(["ox", None, "ox"]).dictionary_encode(), "cu": [0.1, 0.2, 0.3]})
-    value = {1: (Clash("mill", 2, float("inf")), [None, True, b"\x00", ["list"]]), ("a", 2): table}
+    value = {1: (Conflict("mill", 2, float("inf")), [None, True, b"\x00", ["list"]]), ("a", 2): table}
     assert store.load(store.save(value), dict) == value
 
 
@@ -90,13 +90,37 @@ def test_the_wrong_kind_of_artifact_is_refused(store):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b"pitwise._solution", b"outside._solution", "has no outside"),
+        (b"pitwise_core.mine.plans", b"outside_core.mine.plans", "has no outside"),
         (b'"amount"', b'"excess"', "another version"),
-        (b"\x01PITWISE", b"\x02PITWISE", "format 2"),
+        (b"\x02PITWISE", b"\x03PITWISE", "format 3"),
     ],
 )
 def test_foreign_and_newer_artifacts_are_refused(old, new, message):
     sink = io.BytesIO()
-    pack(Clash("mill", 1, 2.0), sink)
+    pack(Conflict("mill", 1, 2.0), sink)
     with pytest.raises(ServiceError, match=message):
         unpack(memoryview(sink.getvalue().replace(old, new)))
+
+
+def test_files_share_their_library_and_read_back_whole(store, tmp_path):
+    library = bytes(range(256)) * 400
+    pages = [b"<html>%d" % number + library + b"</html>" for number in range(5)]
+
+    stored = [store.write_with_library(page, library) for page in pages]
+
+    assert [store.read(artifact) for artifact in stored] == pages
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*") if path.is_file()) < 1.01 * len(library)
+    assert set(store.written_before(float("inf"))) == {artifact.sha256 for artifact in stored}
+    store.delete(stored[0].sha256)
+    assert store.size(stored[0].sha256) is None and store.read(stored[1]) == pages[1]
+
+
+def test_a_damaged_library_is_mended_by_the_next_file(store, tmp_path):
+    first = store.write_with_library(b"one library", b"library")
+    next(tmp_path.glob("libraries/*")).write_bytes(b"LIBRARY")
+    with pytest.raises(ServiceError, match="ARTIFACT_LOST"):
+        store.read(first)
+
+    store.write_with_library(b"another library", b"library")
+
+    assert store.read(first) == b"one library"

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hand_plans import mine
+from pitwise_core.mine.valuing import value_blocks
 from pitwise_services.audit.jobs import audit_pit
-from pitwise_services.blockmodel.valuation import value_blocks
-from pitwise_services.precedence.pit import ultimate_pit
-from pitwise_services.precedence.pushbacks import design_pushbacks
+from pitwise_solver.graph.pit import ultimate_pit
+from pitwise_solver.stages.pushbacks import design_pushbacks
 
 
 def random_mine(rng, more=""):

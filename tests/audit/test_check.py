@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 from hand_plans import COPPER, SECTION, TWO_YEARS, VALUES, mine, rules
-from pitwise._errors import InputError
-from pitwise._study import load_study
+from pitwise_core.errors import InputError
+from pitwise_core.study import load_study
 from pitwise_services.audit.jobs import audit_plan, check_plan
 from pitwise_services.blockmodel.importing import import_blocks
 from pitwise_services.blockmodel.minelib import read_minelib
@@ -39,6 +39,18 @@ def test_the_same_plan_however_it_is_written(text, first_period):
 
     assert results.violations == ()
     assert results.npv == pytest.approx(2400 + 6800 / 1.1)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("block,period,share\n1,1,0.5\n", '"share" is not read as fraction'),
+        ("block,period,route\n1,1,waste\n", '"route" is not read as destination'),
+        ("block,period,fraction\n0,1,1\n1,1,n/a\n", "line 3 (rows like this: 1): has no fraction"),
+    ],
+)
+def test_a_default_in_place_of_what_the_file_says_is_named(text, words):
+    assert words in "\n".join(check(text).warnings)
 
 
 def test_a_blank_period_leaves_a_block_in_the_ground():

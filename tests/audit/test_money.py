@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hand_plans import COPPER, TWO_YEARS, mine, plan
-from pitwise._results import RowPrices
+from pitwise_core.mine.results import RowPrices
 from pitwise_services.audit.jobs import audit_pit, audit_plan
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hand_plans import mine, plan, rules
-from pitwise._errors import InputError
-from pitwise._pushbacks import PushbackDesign, Shells
+from pitwise_core.errors import InputError
+from pitwise_core.mine.pushbacks import PushbackDesign, Shells
 from pitwise_services.audit.jobs import audit_pit, audit_plan, check_plan
 from pitwise_services.report.csv_file import csv_bytes
 

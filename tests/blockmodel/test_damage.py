@@ -9,9 +9,9 @@ import pytest
 
 from blockmodel.imports import imported
 from blockmodel.test_minelib_reader import PCPSP, PREC
-from pitwise._errors import InputError
-from pitwise._study import evaluate, parse_study
-from pitwise._study.spec import PerBlock
+from pitwise_core.errors import InputError
+from pitwise_core.study import evaluate, parse_study
+from pitwise_core.study.spec import PerBlock
 from pitwise_services.blockmodel.examples import example_files
 from pitwise_services.blockmodel.inspection import inspect_blocks
 from pitwise_services.blockmodel.minelib import read_minelib

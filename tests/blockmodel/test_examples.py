@@ -3,11 +3,11 @@ import pytest
 
 import pitwise
 from blockmodel.imports import refusal
-from pitwise._study import parse_study
+from pitwise_core.mine.valuing import value_blocks
+from pitwise_core.study import parse_study
 from pitwise_services.blockmodel.examples import EXAMPLES, example_files
 from pitwise_services.blockmodel.importing import import_blocks
-from pitwise_services.blockmodel.valuation import value_blocks
-from pitwise_services.precedence.pit import ultimate_pit
+from pitwise_solver.graph.pit import ultimate_pit
 
 
 def pit(name, old="", new=""):

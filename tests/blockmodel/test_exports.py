@@ -6,16 +6,10 @@ import itertools
 import numpy as np
 import pytest
 
-from blockmodel.imports import csv, imported
-from pitwise._model import turn_clockwise
-from pitwise._study import evaluate, parse_study
-from pitwise_services.blockmodel.importing import import_blocks
+from blockmodel.imports import csv, imported, initialised
+from pitwise_core.mine.model import turn_clockwise
+from pitwise_core.study import evaluate, parse_study
 from pitwise_services.blockmodel.inspection import inspect_blocks
-
-
-def initialised(data):
-    study = parse_study(inspect_blocks("b.csv", data).study, "s.toml")
-    return study, import_blocks(study, {"b.csv": data})
 
 
 def test_a_rotated_sub_blocked_export_fills_its_grid(shared_data):

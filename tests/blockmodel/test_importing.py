@@ -1,25 +1,16 @@
-import io
 import itertools
 import math
 
-import ezdxf
 import numpy as np
 import pytest
 
-from blockmodel.imports import csv, imported, refusal, study
-from pitwise._study import evaluate, in_area, load_study
+from blockmodel.imports import csv, dxf, imported, refusal, study
+from pitwise_core.study import evaluate, in_area, load_study
 from pitwise_services.blockmodel.importing import import_blocks
 
 SEMICOLONS = "X;Y;Z;VALUE\n5;5;15;-1,5\n15;5;15;-1,5\n25;5;15;-1,5\n15;5;5;10,25\n"
 CUBE = [(x, y, z) for z in (5, 15, 25) for y in (5, 15, 25) for x in (5, 15, 25)]
 SUB_BLOCKS = "XC,YC,ZC,XINC,YINC,ZINC,SG\n5,5,5,10,10,10,2\n12.5,5,5,5,10,10,2\n17.5,5,7.5,5,10,5,3\n"
-
-
-def dxf(draw):
-    drawing, sink = ezdxf.new(), io.StringIO()
-    draw(drawing.modelspace())
-    drawing.write(sink)
-    return sink.getvalue()
 
 
 def test_the_corner_and_size_are_inferred_and_echoed():
@@ -62,7 +53,9 @@ def test_usual_column_names(header):
 def test_ways_of_giving_the_weight(blocks, tonnes):
     model = imported("x,y,z,TONNES,sg,rock\n5,5,5,5,2,OX\n", f"size = [10, 10, 10]\n{blocks}")
     assert model.tonnes.tolist() == [tonnes]
-    assert evaluate(study('[mining]\ncost = "Tonnes"').mining.cost.per_block, model).tolist() == [tonnes]
+    assert evaluate(study('[mining]\ncost = "Tonnes"').mining.cost.terms[0].per_block, model).tolist() == [
+        tonnes
+    ]
 
 
 def test_a_rotated_model_keeps_its_place():

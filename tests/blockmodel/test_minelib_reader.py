@@ -1,11 +1,14 @@
 import gzip
+import json
 import lzma
 import math
 
 import pytest
 
 from blockmodel.imports import refusal
+from pitwise_core.errors import InputError
 from pitwise_services.blockmodel.minelib import read_minelib
+from pitwise_services.cli.main import main
 
 PREC = "% comment\n2 2 0 1\n0 0\n1 0\n"
 PCPSP = """name: tiny
@@ -117,3 +120,56 @@ def test_a_published_instance(shared_data):
         12,
         0.15,
     )
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"a.cpit": PCPSP}, "is read as PCPSP"),
+        (
+            {"a.upit": "NBLOCKS: 3\nNPERIODS: 2\nOBJECTIVE_FUNCTION:\n0 1\n1 1\n2 1\n"},
+            "does not use NPERIODS",
+        ),
+        ({"a.upit": "NBLOCKS: 3\nOBJECTIVE_FUNCTION:\n0 1\n1 1\n2 1"}, "last value may be cut off"),
+        ({"a.pcpsp": PCPSP, "a.blocks": "0 0 0 1\n1 0 0 1\n2 0 0 0\n"}, "x, y and z of another"),
+    ],
+)
+def test_what_is_doubtful_draws_a_warning(files, words):
+    model, _ = read_minelib({name: text.encode() for name, text in (files | {"a.prec": PREC}).items()})
+    assert words in model.warnings[0]
+
+
+def complaint(**files):
+    try:
+        return "\n".join(read(**files)[0].warnings)
+    except InputError as error:
+        return error.message
+
+
+@pytest.mark.parametrize(
+    ("typed", "hint", "mended"),
+    [
+        (PCPSP.replace("1 0 L inf\n", ""), "For no limit, write L inf", PCPSP),
+        (PCPSP.removesuffix("\nEOF\n"), "end it with a line that says EOF", PCPSP),
+        (PCPSP.removesuffix("EOF\n"), "has no EOF line", PCPSP),
+        (PCPSP.replace("NPERIODS", "NPERIOD"), 'Did you mean "NPERIODS"', PCPSP),
+        (PCPSP.replace("FUNCTION:\n", "FUNCTION: "), "rows start on the next line", PCPSP),
+    ],
+    ids=range(5),
+)
+def test_a_hint_leads_to_the_whole_instance(typed, hint, mended):
+    assert hint in complaint(problem=typed)
+    model, instance = read(mended)
+    assert (instance.value[2].sum(), instance.use.sum(), model.warnings) == (8, 8.25, ())
+
+
+def test_a_prec_that_is_elsewhere_can_be_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("PITWISE_HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.pcpsp").write_text(PCPSP)
+    (tmp_path / "arcs.txt").write_text(PREC)
+    assert main(["pit", "a.pcpsp"]) == 2
+    assert "Name it with --prec" in capsys.readouterr().err
+
+    assert main(["pit", "a.pcpsp", "--prec", "arcs.txt", "--out", "out"]) == 0
+    assert json.loads((tmp_path / "out/summary.json").read_text())["pit_value"] == 9 - 2 - 1

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from caving.mines import Mine, laid_out
-from pitwise._cave_plan import CavePlan
-from pitwise._solution import Schedule
+from pitwise_core.mine.cave_plan import CavePlan
+from pitwise_core.mine.plans import Schedule
 from pitwise_services.audit.cave_draws import audit_cave
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.jobs import audit_plan

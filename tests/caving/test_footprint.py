@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from caving.mines import Mine, laid_out
-from pitwise._model import Grid
+from pitwise_core.mine.model import Grid
 from pitwise_services.audit.cave_ground import Drawpoints
-from pitwise_services.caving.footprint import best_footprint
-from pitwise_services.caving.lattice import Lattice
+from pitwise_solver.caving.footprint import best_footprint
+from pitwise_solver.caving.lattice import Lattice
 
 
 def reach(seeds, through, touches):

@@ -5,12 +5,12 @@ import pytest
 
 from caving.mines import laid_out, random_mine
 from caving.oracle import best_npv
-from pitwise._control import Control
+from pitwise_core.control import Control
 from pitwise_services.audit.cave_draws import audit_cave
 from pitwise_services.audit.findings import Findings
-from pitwise_services.caving import schedule as scheduling
-from pitwise_services.caving.bound import find_bound
-from pitwise_services.caving.problem import state
+from pitwise_solver.caving import schedule as scheduling
+from pitwise_solver.caving.bound import find_bound
+from pitwise_solver.caving.problem import state
 
 
 def audited_schedule(mine, control):
@@ -30,8 +30,10 @@ def audited_schedule(mine, control):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_bounds_hold_and_the_schedule_is_the_best(seed, monkeypatch):
-    mine = random_mine(seed, (2, 2, 3))
-    best = best_npv(mine, 0, mine.advance[0], pit=False) + 200 + 10 * (1 + 1 / 1.2 + 1 / 1.44)
+    lengths = [(1, 1, 1), (0.5, 0.5, 1), (1, 0.25, 0.5)][seed % 3]
+    mine = random_mine(seed, (2, 2, 3), lengths=lengths)
+    fixed = sum(10 * years * 1.2 ** -sum(lengths[:period]) for period, years in enumerate(lengths))
+    best = best_npv(mine, 0, mine.advance[0], pit=False) + 200 + fixed
 
     level, exact = audited_schedule(mine, Control())
     monkeypatch.setattr(scheduling, "TINY", -1)

@@ -3,8 +3,8 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 
-from pitwise._closure import max_closure, max_closure_on_grid
-from pitwise._problem import Arcs
+from pitwise_core.mine.arcs import Arcs
+from pitwise_solver.graph.closure import max_closure, max_closure_on_grid
 
 
 def best_by_enumeration(values, pairs):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pitwise
-from pitwise_services.orchestrator.workflows import stages
+from pitwise_services.orchestrator.workflows import steps
 from pitwise_services.rounding import server as rounding
 from rig.mines import SMALL_NPV, SMALL_STUDY
 from rig.processes import free_port, until
@@ -69,8 +69,8 @@ def test_a_request_id_gives_its_first_job(client, small):
 @pytest.fixture
 def searches(monkeypatch):
     """The controls of the searches that really ran."""
-    seen, schedule = [], rounding.schedule
-    monkeypatch.setattr(rounding, "schedule", lambda *given: seen.append(given[2]) or schedule(*given))
+    seen, schedule = [], rounding.solve
+    monkeypatch.setattr(rounding, "solve", lambda *given: seen.append(given[1]) or schedule(*given))
     return seen
 
 
@@ -95,13 +95,13 @@ def test_a_cancelled_search_gives_its_plan_and_is_not_reused(client, copper, sea
 def test_a_resumed_job_keeps_the_search_that_used_up_its_time(client, small, monkeypatch):
     runs = []
 
-    def timed_out(*given, schedule=rounding.schedule):
+    def timed_out(*given, schedule=rounding.solve):
         runs.append(given)
         return replace(schedule(*given), stopped_by="time_limit")
 
-    monkeypatch.setattr(rounding, "schedule", timed_out)
+    monkeypatch.setattr(rounding, "solve", timed_out)
     with monkeypatch.context() as broken:
-        broken.setattr(stages, "report", lambda *given: 1 / 0)
+        broken.setattr(steps, "report", lambda *given: 1 / 0)
         job = client.submit("plan", small, seed=103).wait()
     assert (job.state, job._job.summary.status, job._job.summary.stopped_by) == ("failed", "", "")
 
@@ -122,10 +122,10 @@ def test_a_resumed_job_keeps_the_search_that_used_up_its_time(client, small, mon
     ],
 )
 def test_a_faulty_solver_gives_an_error_and_no_plan(client, small, monkeypatch, fault, words):
-    def faulty(*given, schedule=rounding.schedule):
+    def faulty(*given, schedule=rounding.solve):
         fault(found := schedule(*given))
         return found
 
-    monkeypatch.setattr(rounding, "schedule", faulty)
+    monkeypatch.setattr(rounding, "solve", faulty)
     with pytest.raises(pitwise.ServiceError, match=words):
         client.plan(small, seed=1000 + len(words))

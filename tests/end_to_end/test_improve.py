@@ -57,11 +57,11 @@ def test_a_search_too_short_to_beat_the_plan_given_returns_it(client, copper, tm
 def after_search(monkeypatch):
     """Lets a test change the summary, and what the search found."""
 
-    def patch(change, find_plan=improve.find_plan):
+    def patch(change, find=improve.find_as_asked):
         def changed(run, *given, **named):
-            return change(run.summary, find_plan(run, *given, **named))
+            return change(run.summary, find(run, *given, **named))
 
-        monkeypatch.setattr(improve, "find_plan", changed)
+        monkeypatch.setattr(improve, "find_as_asked", changed)
 
     return patch
 

@@ -27,8 +27,8 @@ def commands_in(text):
 
 
 def quickly(arguments):
-    """A wide gap ends a search long before its time limit."""
-    return [*arguments, "--gap", "0.3"] if "--time-limit" in arguments else arguments
+    """A wide gap ends a search long before its time limit, and a work limit the design of stages."""
+    return [*arguments, "--gap", "0.3", "--work-limit", "3"] if "--time-limit" in arguments else arguments
 
 
 def run_python(page):

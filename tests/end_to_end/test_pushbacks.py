@@ -1,6 +1,6 @@
 import pytest
 
-from pitwise_services.relaxation import bound
+from pitwise_solver.bounds import relaxation as bound
 
 
 def test_shells_nest_up_to_the_ultimate_pit(client, copper):
@@ -28,4 +28,6 @@ def test_the_block_bound_of_a_model_too_large_for_a_quick_one_is_still_close(cli
     monkeypatch.setattr(bound, "WORTH_COARSENING", 100)
     copper.write_text(copper.read_text() + '\n[schedule]\nby = "bench-phase"\n')
 
-    assert client.plan(copper, gap=0.05).summary["block_bound"] == pytest.approx(relaxed, rel=0.011)
+    assert client.plan(copper, gap=0.05, work_limit=1).summary["block_bound"] == pytest.approx(
+        relaxed, rel=0.011
+    )

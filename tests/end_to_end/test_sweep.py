@@ -34,14 +34,13 @@ def test_each_scenario_is_optimised_anew_and_one_that_fails_stops_no_other(cli, 
         ("faster", "optimal", ""),
         ("base", "optimal", "same"),
         ("same", "optimal", "base"),
-        ("slower", "optimal", ""),
         ("misspelt", "failed", ""),
         ("impossible", "infeasible", ""),
+        ("slower", "optimal", ""),
     ]
-    assert [float(row["npv"]) for row in rows[:5]] == pytest.approx(
-        [-2 + 23 / 1.1, 10, SMALL_NPV, SMALL_NPV, 0]
-    )
-    assert "worth" in rows[5]["message"] and 'scenario "misspelt"' in ran.err and ran.status == 0
+    assert [float(row["npv"]) for row in rows[:4]] == pytest.approx([-2 + 23 / 1.1, 10, SMALL_NPV, SMALL_NPV])
+    assert not rows[6]["npv"] and "mining nothing" in rows[6]["message"]
+    assert "worth" in rows[4]["message"] and 'scenario "misspelt"' in ran.err and ran.status == 0
     assert json.loads(Path("out", rows[1]["folder"], "summary.json").read_text())["npv"] == pytest.approx(10)
     assert cli("check", study, Path("out", rows[1]["folder"])).status == 1  # It breaks the base's limit.
 

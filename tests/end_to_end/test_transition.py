@@ -7,9 +7,9 @@ import pytest
 
 import pitwise
 from caving.mines import random_mine
-from caving.oracle import best_npv
-from pitwise_services.caving import sharing
-from pitwise_services.orchestrator.workflows import stages
+from caving.oracle import best_of_all
+from pitwise_solver.caving import sharing
+from pitwise_solver.transition import solving
 
 PLANT = '[cave.plant]\nwhere = "cu > 0"    # the rest of a column is drawn, but not processed\n'
 SHARED = [
@@ -51,6 +51,9 @@ def test_the_worked_example_from_the_command_line(cli, worked, tmp_path):
     both = levels[levels.option == "pit and cave"]
     assert both.status.tolist() == ["chosen", "skipped"] and both.bound.iloc[1] > 5378.963
     assert cash.discounted_cash.sum() == pytest.approx(summary["npv"])
+    reserves, periods = (pd.read_csv(tmp_path / f"out/{n}.csv") for n in ("reserves", "periods"))
+    assert reserves.ore_tonnes[reserves.pit == "cave"].sum() == pytest.approx(draws.tonnes.sum())
+    assert reserves.cu_recovered.sum() == pytest.approx(periods.cu_metal.sum())
     assert pd.read_csv(tmp_path / "out/footprint.csv").value.tolist() == pytest.approx([4200, 6200, 3200])
 
 
@@ -68,13 +71,6 @@ def test_the_worked_example_from_the_command_line(cli, worked, tmp_path):
 )
 def test_the_other_rows_of_the_worked_example(client, worked, changes, key, expected):
     assert client.transition(worked(*changes)).summary[key] == pytest.approx(expected)
-
-
-def best_of_all(mine):
-    ways = [(level, advance) for level in mine.levels for advance in mine.advance]
-    return max(
-        best_npv(mine, None, None), *(best_npv(mine, *way, pit) for way in ways for pit in (False, True))
-    )
 
 
 @pytest.mark.parametrize("shared", [False, True])
@@ -212,9 +208,9 @@ def test_ground_that_must_be_mined_rules_out_the_cave_alone(client, worked):
 
 
 def test_one_pit_keeps_one_design_through_its_bounds_and_its_plan(client, worked, monkeypatch):
-    design, formulate, designs, stated = stages.design_pushbacks, stages.formulate, [], []
-    monkeypatch.setattr(stages, "design_pushbacks", lambda *a: designs.append(a) or design(*a))
-    monkeypatch.setattr(stages, "formulate", lambda *a: stated.append(a) or formulate(*a))
+    design, formulate, designs, stated = solving.design_pushbacks, solving.formulate, [], []
+    monkeypatch.setattr(solving, "design_pushbacks", lambda *a: designs.append(a) or design(*a))
+    monkeypatch.setattr(solving, "formulate", lambda *a: stated.append(a) or formulate(*a))
     changes = [("[cave]", '[schedule]\nby = "bench-phase"\n[cave]'), ("[0, 10]", "[0]"), *SHARED]
 
     found = client.transition(worked(*changes), work_limit=0.3)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pitwise._study import load_study, parse_study
+from pitwise_core.mine.valuing import value_blocks
+from pitwise_core.study import load_study, parse_study
 from pitwise_services.blockmodel.importing import import_blocks
 from pitwise_services.blockmodel.minelib import read_minelib
-from pitwise_services.blockmodel.valuation import value_blocks
-from pitwise_services.precedence.candidates import find_candidates
-from pitwise_services.relaxation.formulation import formulate
+from pitwise_solver.problem.candidates import find_candidates
+from pitwise_solver.problem.formulation import formulate
 
 
 def table(**columns):

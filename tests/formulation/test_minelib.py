@@ -2,10 +2,10 @@ import pytest
 
 from formulation.oracle import optimum
 from formulation.studies import minelib
-from pitwise._errors import InputError
+from pitwise_core.errors import InputError
 from pitwise_services.blockmodel.minelib import read_minelib
-from pitwise_services.precedence.candidates import minelib_candidates
-from pitwise_services.relaxation.formulation import formulate_minelib
+from pitwise_solver.problem.candidates import minelib_candidates
+from pitwise_solver.problem.formulation import formulate_minelib
 
 
 def problem_of(model, instance):

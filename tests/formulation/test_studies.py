@@ -7,8 +7,8 @@ import pytest
 
 from formulation.oracle import optimum
 from formulation.studies import grid, problem_of, table, valued, valued_file
-from pitwise._errors import InputError
-from pitwise_services.precedence import candidates
+from pitwise_core.errors import InputError
+from pitwise_solver.problem import candidates
 
 FREE = '[slope]\nangle = 45\n[destinations.mine]\nvalue = "value"\n'
 

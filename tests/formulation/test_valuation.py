@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from formulation.studies import grid, valued
-from pitwise._errors import InputError
+from pitwise_core.errors import InputError
 from pitwise_services.blockmodel.validate import describe
 
 GOLD = """

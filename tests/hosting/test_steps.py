@@ -6,15 +6,15 @@ from types import SimpleNamespace
 import grpc
 import pytest
 
-from pitwise._errors import InputError
-from pitwise._hosting.connection import Connection
-from pitwise._hosting.contracts import JOB_ID_KEY
-from pitwise._hosting.server import Server
-from pitwise._hosting.settings import Settings
-from pitwise._hosting.status import from_rpc
-from pitwise._hosting.steps import Steps
 from pitwise.v1.rounding_pb2 import FindScheduleRequest, FindScheduleResponse
 from pitwise.v1.worker_pb2 import StopStepsRequest
+from pitwise_core.errors import InputError
+from pitwise_core.hosting.connection import Connection
+from pitwise_core.hosting.contracts import JOB_ID_KEY
+from pitwise_core.hosting.server import Server
+from pitwise_core.hosting.settings import Settings
+from pitwise_core.hosting.status import from_rpc
+from pitwise_core.hosting.steps import Steps
 from rig.processes import PATIENCE, until
 
 

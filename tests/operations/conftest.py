@@ -61,7 +61,10 @@ def search(tmp_path, seed):
 
     def start(client):
         job = client.submit("plan", write_copper(tmp_path / "copper"), gap=0, seed=seed)
-        until(lambda: job.refresh().npv or job.state not in ("queued", "running"), "a first plan")
+        until(
+            lambda: (job.refresh().npv and job.bound) or job.state not in ("queued", "running"),
+            "a first plan",
+        )
         assert job.state == "running", job.result()
         return job
 

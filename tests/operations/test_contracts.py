@@ -8,12 +8,12 @@ import grpc
 import pytest
 from google.rpc import error_details_pb2, status_pb2
 
-from pitwise._hosting.connection import Connection
-from pitwise._hosting.contracts import contract_of, method_taking
-from pitwise._hosting.settings import Settings
 from pitwise.v1 import orchestrator_pb2 as pb
 from pitwise.v1.blockmodel_pb2 import InspectBlocksRequest
 from pitwise.v1.types_pb2 import File
+from pitwise_core.hosting.connection import Connection
+from pitwise_core.hosting.contracts import contract_of, method_taking
+from pitwise_core.hosting.settings import Settings
 from rig.fleet import CLIENT_TOKEN, WORKER_TOKEN
 from rig.processes import environment, program, run
 

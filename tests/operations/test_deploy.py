@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import grpc
@@ -9,7 +10,8 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import pitwise
-from pitwise._hosting.settings import SERVICES, WORKERS
+from pitwise_core.hosting.settings import SERVICES, WORKERS, Settings
+from pitwise_services.orchestrator.cluster import Cluster
 from rig.certificates import write_certificates
 from rig.kubernetes import NAMESPACE, ControlPlane, Kubelet
 from rig.mines import SMALL_NPV, write_copper
@@ -114,6 +116,24 @@ def test_the_charts_pods_run_jobs_outlive_a_replica_and_start_a_large_worker(
         until(lambda: not plane.get("jobs")["items"], "both Kubernetes Jobs to be deleted")
 
 
+def test_the_orchestrators_role_can_tell_that_a_pod_was_killed_for_memory(plane, monkeypatch):
+    def killed(reason, ago):
+        finished = f"{datetime.now(UTC) - ago:%Y-%m-%dT%H:%M:%SZ}"
+        container = {"name": "pitwise", "image": "pitwise", "imageID": "", "ready": False, "restartCount": 1}
+        container["lastState"] = {"terminated": {"reason": reason, "exitCode": 137, "finishedAt": finished}}
+        status = {"podIP": "127.0.0.9", "podIPs": [{"ip": "127.0.0.9"}], "containerStatuses": [container]}
+        name, patch = plane.pods("shovel")[0]["metadata"]["name"], json.dumps({"status": status})
+        plane.kubectl("patch", "pod", name, "--subresource=status", "--type=merge", "-p", patch)
+        return cluster.was_killed_for_memory("127.0.0.9")
+
+    token = plane.kubectl("create", "token", "pitwise-orchestrator").strip()
+    monkeypatch.setenv("KUBECONFIG", str(plane.kubeconfig("memory", token)))
+    cluster = Cluster(Settings(namespace=NAMESPACE))
+
+    assert not killed("Error", timedelta()) and not killed("OOMKilled", timedelta(hours=1))
+    assert killed("OOMKilled", timedelta()) and not cluster.was_killed_for_memory("127.0.0.8")
+
+
 def test_the_compose_file_is_valid_and_asks_for_its_secrets(tmp_path):
     compose = [program("docker-compose"), "--file", DEPLOY / "compose.yaml", "config", "--format=json"]
     secrets = dict.fromkeys(("PITWISE_TOKEN", "PITWISE_WORKER_TOKEN", "PITWISE_DATABASE_PASSWORD"), "secret")
@@ -121,6 +141,10 @@ def test_the_compose_file_is_valid_and_asks_for_its_secrets(tmp_path):
     services = json.loads(run(*compose, env=environment(HOME=tmp_path, **secrets)))["services"]
 
     assert services.keys() == {*SERVICES, "postgres"}
+    assert [name for name in services if "build" in services[name]] == ["orchestrator"]
+    assert {(services[name]["image"], services[name]["pull_policy"]) for name in WORKERS} == {
+        (services["orchestrator"]["image"], "never")
+    }
     for name in WORKERS:
         assert services["orchestrator"]["environment"][f"PITWISE_{name.upper()}_ADDRESS"] == f"{name}:50051"
         assert services[name]["command"][-1] == name

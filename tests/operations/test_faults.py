@@ -1,20 +1,26 @@
 """Each job ends with a checked plan or a clear error, and nothing acknowledged is lost."""
 
 import hashlib
+import json
 import resource
 import signal
+import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 
 import grpc
 import obstore
+import psycopg
 import pytest
 
 import pitwise
-from pitwise._hosting.connection import Connection
-from pitwise._hosting.contracts import method_taking
-from pitwise._hosting.settings import Settings
 from pitwise.v1 import orchestrator_pb2 as pb
+from pitwise.v1.types_pb2 import Artifact
+from pitwise_core.hosting.connection import Connection
+from pitwise_core.hosting.contracts import method_taking
+from pitwise_core.hosting.settings import Settings
+from pitwise_core.storage.artifacts import Store
 from rig.fleet import CLIENT_TOKEN, STAGES
 from rig.mines import SMALL_NPV
 from rig.processes import PATIENCE, Served, until
@@ -28,6 +34,28 @@ def assert_ends_with_a_plan(job):
 
 def until_searching_again(fleet, job):
     until(lambda: fleet.steps_started(job).count("FindSchedule") == 2, "the search to start again")
+
+
+def saved_plan(fleet, job):
+    """As the orchestrator has recorded it."""
+    query = "SELECT response FROM pitwise_steps WHERE key LIKE %s"
+    with psycopg.connect(fleet.database_url) as connection, pytest.MonkeyPatch.context() as patch:
+        for name, value in fleet.settings.items():
+            patch.setenv(name, str(value))
+        for (text,) in connection.execute(query, [f"{job.id}/%/unfinished"]):
+            with suppress(pitwise.PitwiseError):  # None yet, or superseded this moment.
+                store = Store(fleet.settings["PITWISE_ARTIFACTS"])
+                return store.load_any(Artifact(sha256=json.loads(text)["solution"]))
+    return None
+
+
+def until_saved(home):
+    """By the one search of a server on SQLite."""
+    query = "SELECT response FROM pitwise_steps WHERE key LIKE '%/unfinished'"
+    with closing(sqlite3.connect(home / "jobs.sqlite")) as database:
+        until(
+            lambda: any(json.loads(text)["solution"] for (text,) in database.execute(query)), "a saved plan"
+        )
 
 
 def stored(fleet, s3):
@@ -48,22 +76,24 @@ def test_a_job_survives_the_death_of_each_worker(fleet, small, seed):
     assert job.result().npv == pytest.approx(SMALL_NPV)
 
 
-def test_a_search_that_loses_its_worker_is_the_only_step_redone(fleet, search):
+def test_a_search_that_loses_its_worker_is_the_only_step_redone_and_keeps_its_plan(fleet, search):
     job = search(fleet.client())
     before = fleet.steps_started(job)
+    saved = until(lambda: saved_plan(fleet, job), "a saved plan")
 
     fleet.workers["rounding"].end()
     fleet.workers["rounding"].start()
     until_searching_again(fleet, job)
 
     assert sorted(fleet.steps_started(job)) == sorted([*before, "FindSchedule"])
-    until(lambda: job.refresh().npv, "a plan")
     assert_ends_with_a_plan(job)
+    assert job.result().npv >= saved.npv * (1 - 1e-9)
 
 
 def test_a_peer_takes_over_from_a_dead_orchestrator(fleet, search):
     job = search(fleet.client())
     before = fleet.steps_started(job)
+    until(lambda: saved_plan(fleet, job), "a saved plan")
 
     with fleet.replica().ready() as peer:
         fleet.orchestrator.end()
@@ -81,6 +111,7 @@ def test_a_waiting_client_outlasts_the_single_process(tmp_path, search):
         client = pitwise.connect(server.address)
         job = search(client)
         waiting = pool.submit(client.job(job.id).result)
+        until_saved(tmp_path / "home")
 
         server.end()
         server.start()
@@ -88,7 +119,7 @@ def test_a_waiting_client_outlasts_the_single_process(tmp_path, search):
         job.cancel()
 
         assert waiting.result(PATIENCE).job_id == job.id and waiting.result().npv > 0
-        assert len(server.entries("step started", step="FindBound")) == 1
+        assert len(server.entries("step started", step="Formulate")) == 1
 
 
 def test_sigterm_lets_a_running_step_finish(fleet, search):
@@ -107,6 +138,7 @@ def test_sigterm_hands_an_unfinished_job_on_without_waiting_for_the_lease(tmp_pa
     settings = {"PITWISE_LEASE_SECONDS": 10 * PATIENCE, "PITWISE_DRAIN_SECONDS": 1}
     with Served(tmp_path, settings=settings).ready() as server, pitwise.connect(server.address) as client:
         job = search(client)
+        until_saved(tmp_path / "home")
 
         assert server.end(signal.SIGTERM) == 0
         server.start()
@@ -177,10 +209,13 @@ def test_a_corrupt_artifact_gives_a_clear_error_and_is_made_anew(fleet, s3, smal
     assert job.result().pit_value == 10
 
 
-def test_a_full_store_gives_a_clear_error_and_loses_nothing(fleet, small):
+def test_a_full_store_gives_a_clear_error_and_loses_nothing(fleet, s3, small):
     client, reporter = fleet.client(), fleet.workers["report"].popen.pid
     earlier = client.submit("validate", small).wait()
-    # The kernel now refuses the report's megabytes, as it would on a full disk.
+    objects = s3.objects(fleet.settings["PITWISE_ARTIFACTS"])
+    for entry in obstore.list(objects, "libraries").collect():
+        obstore.delete(objects, entry["path"])
+    # The kernel now refuses the chart library's megabytes, as it would on a full disk.
     unlimited = resource.prlimit(reporter, resource.RLIMIT_FSIZE, (2**20, resource.RLIM_INFINITY))
     try:
         job = client.submit("pit", small)

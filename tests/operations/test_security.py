@@ -1,6 +1,8 @@
+import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import grpc
 import pytest
@@ -8,11 +10,13 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2
 
 import pitwise
-from pitwise._hosting import contracts
-from pitwise._hosting.connection import Connection
-from pitwise._hosting.settings import Settings
 from pitwise.v1 import orchestrator_pb2 as pb
 from pitwise.v1.types_pb2 import Artifact, File, Inputs
+from pitwise.v1.worker_pb2 import CountSlotsRequest
+from pitwise_core.hosting import contracts
+from pitwise_core.hosting.connection import Connection
+from pitwise_core.hosting.server import Server
+from pitwise_core.hosting.settings import Settings
 from rig.certificates import write_certificates
 from rig.mines import SMALL_STUDY
 from rig.processes import PATIENCE, PITWISE, Served, environment, free_port
@@ -152,3 +156,27 @@ def test_serve_refuses_unsafe_or_broken_settings(server, tmp_path, host, setting
     env = environment(PITWISE_HOME=tmp_path, **settings)
     done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 2 and words in done.stderr
+
+
+def test_renewed_certificates_are_served_without_a_restart(tmp_path):
+    def accepts(folder):
+        files = {"tls_ca": "ca.crt", "tls_cert": "tls.crt", "tls_key": "tls.key"}
+        caller = Settings(**{key: str(folder / name) for key, name in files.items()})
+        peer = SimpleNamespace(name=server.address.replace("127.0.0.1", "localhost"), caller=caller)
+        return code_of(peer, contracts.method_taking(CountSlotsRequest())) == "OK"
+
+    old, new = write_certificates(tmp_path / "old"), write_certificates(tmp_path / "new")
+    mounted = shutil.copytree(old, tmp_path / "mounted")
+    files = {"tls_client_ca": "ca.crt", "tls_cert": "tls.crt", "tls_key": "tls.key"}
+    settings = Settings(home=str(tmp_path), **{key: str(mounted / name) for key, name in files.items()})
+    server = Server(["audit"], "127.0.0.1:0", settings)
+    server.start()
+    try:
+        shutil.copy(new / "tls.key", mounted)
+        assert accepts(old), "half a renewal must not be served"
+        (mounted / "tls.crt").unlink()
+        assert accepts(old)
+        shutil.copytree(new, mounted, dirs_exist_ok=True)
+        assert accepts(new) and not accepts(old)
+    finally:
+        server.stop(0)

@@ -1,6 +1,7 @@
 """Formats, migrations, sweeping, backup and restore."""
 
 import hashlib
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -11,11 +12,12 @@ import obstore
 import pytest
 
 import pitwise
-from pitwise._artifacts import Store
-from pitwise._hosting.settings import Settings
+from pitwise_core.hosting.settings import Settings
+from pitwise_core.storage.artifacts import Store
 from pitwise_services.orchestrator import database
 from pitwise_services.orchestrator.housekeeping import Housekeeping
 from rig.processes import Served, program, run, until
+from rig.relay import Relay
 
 VERSION_1 = Path(__file__).parent / "store-version-1"
 
@@ -110,3 +112,30 @@ def test_a_backup_restores_jobs_and_their_files(fleet, postgres, s3, small, tmp_
     with Served(tmp_path, settings=settings).ready() as server, pitwise.connect(server.address) as client:
         assert client.job(original.job_id).result().read("report.html") == original.read("report.html")
         assert client.pit(small).pit == original.pit
+
+
+def test_finished_jobs_expire_with_their_files(tmp_path, small):
+    settings = {"PITWISE_JOB_RETENTION_SECONDS": 4, "PITWISE_ARTIFACT_GRACE_SECONDS": 3}
+    with Served(tmp_path, settings=settings).ready() as server, pitwise.connect(server.address) as client:
+        assert client.submit("validate", small).wait().state == "succeeded"
+
+        until(lambda: not list(client.jobs()), "the job to expire")
+        store = Store(str(tmp_path / "home/artifacts"))
+        until(lambda: not store.written_before(float("inf")), "its files to go")
+
+
+def test_a_slow_download_ends_and_only_a_stalled_one_times_out(s3, monkeypatch):
+    settings, content = s3.new_store(), os.urandom(2**20)
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    artifact = Store(settings["PITWISE_ARTIFACTS"]).write([content])
+    monkeypatch.setenv("AWS_READ_TIMEOUT", "1s")
+
+    with Relay(int(s3.endpoint.rpartition(":")[2]), pause_seconds=0.04) as relay:
+        monkeypatch.setenv("AWS_ENDPOINT", relay.endpoint)
+        relay.stalls = 1
+        assert Store(settings["PITWISE_ARTIFACTS"]).read(artifact) == content
+
+        relay.stalls = 100
+        with pytest.raises(pitwise.ServiceError, match="STORE_UNAVAILABLE"):
+            Store(settings["PITWISE_ARTIFACTS"]).read(artifact)

@@ -5,7 +5,7 @@ import pytest
 
 from formulation.studies import grid, valued
 from phases.test_schedule import planned
-from pitwise._control import Control
+from pitwise_core.control import Control
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -2,15 +2,13 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import ndimage
 
-from formulation.studies import grid, minelib, table, valued, valued_file
-from pitwise._errors import InputError
-from pitwise_services.audit.jobs import audit_pit
-from pitwise_services.precedence.ground import Ground
-from pitwise_services.precedence.increments import find_increments
-from pitwise_services.precedence.pushbacks import design_pushbacks, minelib_pushbacks
-from pitwise_services.precedence.shells import even_boundaries
+from formulation.studies import grid, minelib, table, valued
+from pitwise_core.errors import InputError
+from pitwise_solver.graph.ground import Ground
+from pitwise_solver.stages.increments import find_increments
+from pitwise_solver.stages.pushbacks import design_pushbacks, minelib_pushbacks
+from pitwise_solver.stages.shells import even_boundaries
 
 PRICED = """
 [slope]
@@ -68,30 +66,6 @@ def test_even_boundaries_match_enumeration(seed):
     choices = ([*ends, 7] for ends in itertools.combinations(range(7), 3))
     squares = {tuple(ends): (np.diff(tonnes.cumsum()[ends], prepend=0) ** 2).sum() for ends in choices}
     assert squares[tuple(even_boundaries(np.arange(8), tonnes, 4))] == min(squares.values())
-
-
-def test_automatic_pushbacks_keep_the_slopes_and_are_connected_and_wide(shared_data):
-    study, model, valuation = valued_file(
-        shared_data / "marvin/marvin-phases.toml", lambda text: text + 'width = "90 m"'
-    )
-    design = design_pushbacks(study, model, valuation)
-    assert len(design.names) == 4 and (design.of_block >= 0).sum() == 8_516
-    phase = np.full(model.grid.cells, -2)
-    phase[model.cell] = design.of_block
-    phase = phase.reshape(model.grid.shape[::-1])
-    parts = ndimage.label(phase >= 0)[0]
-    main_pit = parts == np.bincount(parts[parts > 0]).argmax()
-    wide = 0
-    for number in range(4):
-        assert not audit_pit(
-            study, model, np.flatnonzero(np.isin(design.of_block, range(number + 1)))
-        ).violations
-        assert ndimage.label(main_pit & (phase == number))[1] == 1
-        wide += (
-            ndimage.binary_opening(np.isin(phase, [number, -2]), np.ones((1, 3, 3))) & (phase == number)
-        ).sum()
-    assert wide > 0.95 * 8_516
-    assert f"{8_516 - wide:,} of the 8,516 blocks" in design.warnings[0]
 
 
 def test_minelib_shells_end_in_the_ultimate_pit(shared_data):

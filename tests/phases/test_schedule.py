@@ -5,20 +5,19 @@ import pytest
 
 from formulation.oracle import optimum
 from formulation.studies import grid, valued, valued_file
-from pitwise._control import Control
+from pitwise_core.control import Control
 from pitwise_services.audit.jobs import audit_plan
-from pitwise_services.precedence.increments import find_increments
-from pitwise_services.precedence.pushbacks import design_pushbacks
-from pitwise_services.relaxation.bound import planning_bound
-from pitwise_services.relaxation.formulation import formulate
-from pitwise_services.rounding.phases import schedule_phases
+from pitwise_solver.problem.formulation import formulate
+from pitwise_solver.solve import solve
+from pitwise_solver.stages.increments import find_increments
+from pitwise_solver.stages.pushbacks import design_pushbacks
 
 
-def planned(inputs, control):
+def planned(inputs, control, plain=False):
     """The problem and its solution, which has passed the audit."""
-    design = design_pushbacks(*inputs)
+    design = design_pushbacks(*inputs, Control(work_limit=0.2), plain)
     problem = formulate(*inputs, find_increments(*inputs, design))
-    solution = schedule_phases(problem, planning_bound(problem, Control()), control)
+    solution = solve(problem, control)
     if solution.schedule:
         audited = audit_plan(*inputs[:2], solution.schedule, design=design)
         assert not audited.violations
@@ -105,9 +104,8 @@ def test_every_variant_and_limit_matches_the_whole_model(seed):
 
 
 def test_marvin_is_proven_within_half_a_percent(shared_data):
-    _, solution = planned(
-        valued_file(shared_data / "marvin/marvin-phases.toml"), Control(gap=0.005, work_limit=60, threads=2)
-    )
+    inputs = valued_file(shared_data / "marvin/marvin-phases.toml")
+    _, solution = planned(inputs, Control(gap=0.005, work_limit=60, threads=2), plain=True)
     assert solution.stopped_by == "gap"
     assert 847.8e6 < solution.npv <= solution.bound <= solution.npv / 0.995
 

@@ -8,12 +8,12 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
-from pitwise._model import Grid
-from pitwise._problem import Arcs
-from pitwise._study.spec import SlopeProfile
-from pitwise_services.precedence.cones import Cones
-from pitwise_services.precedence.graphs import bypassing, without_implied
-from pitwise_services.precedence.patterns import slope_cone
+from pitwise_core.mine.arcs import Arcs
+from pitwise_core.mine.model import Grid
+from pitwise_core.study.spec import SlopeProfile
+from pitwise_solver.graph.arcs import bypassing, without_implied
+from pitwise_solver.graph.cones import Cones
+from pitwise_solver.graph.patterns import slope_cone
 
 
 def longest_lag(arcs):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from pitwise._errors import InputError
-from pitwise._model import Grid
-from pitwise._study.spec import SlopeProfile
-from pitwise_services.precedence.patterns import achieved_angles, fixed_pattern, minimum_pattern, slope_cone
+from pitwise_core.errors import InputError
+from pitwise_core.mine.model import Grid
+from pitwise_core.study.spec import SlopeProfile
+from pitwise_solver.graph.patterns import achieved_angles, fixed_pattern, minimum_pattern, slope_cone
 
 
 def pattern(benches, size=(10, 10, 10), angle=45.0):

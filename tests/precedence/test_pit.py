@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from formulation.studies import grid, minelib, table, valued, valued_file
-from pitwise._study import parse_study
+from pitwise_core.mine.valuing import value_blocks
+from pitwise_core.study import parse_study
 from pitwise_services.blockmodel.importing import import_blocks
-from pitwise_services.blockmodel.valuation import value_blocks
-from pitwise_services.precedence.pit import minelib_pit, ultimate_pit
+from pitwise_solver.graph.pit import minelib_pit, ultimate_pit
 
 GIVEN = '\n[destinations.mine]\nvalue = "value"\n'
 AT_45 = "[slope]\nangle = 45" + GIVEN

@@ -12,7 +12,7 @@ from pyarrow import parquet
 
 from pitwise._client.result_tables import read_result_table
 from pitwise_services.report.csv_file import csv_bytes
-from pitwise_services.report.workbook import workbook_bytes
+from pitwise_services.report.workbook import Sheet, workbook_bytes
 
 
 def rows(content):
@@ -63,7 +63,7 @@ def test_every_input_row_comes_back_in_its_own_coordinates(written):
             "cu": "1",
             "rock": "FR",
         },
-        **{"input_period": "7", "shell": "2", "pushback": "last", "period": "2"},
+        **{"input_period": "7", "shell": "2", "pushback": "last", "period": "3"},
         "destination": f"'{written.awkward}",
     }
     assert [blocks[0][added] for added in ("shell", "pushback", "period", "destination")] == [""] * 4
@@ -84,7 +84,7 @@ def test_surfaces_deepen_by_period_in_world_coordinates(written):
         return {tuple(corner) for face in faces for corner in face.wcs_vertices()}
 
     assert not drawing.audit().has_errors
-    assert {point for point in points("PERIOD_2") if point[2] == 100} == {(499975, 7000025, 100)}
+    assert {point for point in points("PERIOD_3") if point[2] == 100} == {(499975, 7000025, 100)}
     assert {point[2] for point in points("PERIOD_1")} == {110, 120}
     assert b"\nPIT\n" in written.files["pit.dxf"]
 
@@ -103,6 +103,6 @@ def test_the_workbook_holds_numbers_and_text_but_no_formula(written):
 def test_any_title_makes_a_legal_sheet():
     titles = ["by a/b", "by A?B", "x" * 40, "x" * 41]
 
-    book = fastexcel.read_excel(workbook_bytes({title: pa.table({"n": [1]}) for title in titles}))
+    book = fastexcel.read_excel(workbook_bytes({title: Sheet(pa.table({"n": [1]})) for title in titles}))
 
     assert len(book.sheet_names) == 4

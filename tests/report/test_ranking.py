@@ -2,7 +2,7 @@ import json
 import re
 
 from pitwise_services.report.job_facts import JobFacts
-from pitwise_services.report.ranking import Case, scenarios_table
+from pitwise_services.report.ranking import Case, ranking_text, scenarios_table
 from pitwise_services.report.sweep_report import sweep_report
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
@@ -46,6 +46,7 @@ def test_only_ranges_that_overlap_are_not_separated():
         (4, "c", -10, None),
         (None, "lost", None, None),
     ]
+    assert "not separated from 1; 3" in ranking_text(cases)
 
 
 def test_the_tornado_puts_the_widest_input_first_and_leaves_out_combinations():

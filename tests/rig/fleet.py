@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 
 import pitwise
-from pitwise._hosting.settings import WORKERS
+from pitwise_core.hosting.settings import WORKERS
 from rig.processes import Served
 
 CLIENT_TOKEN, WORKER_TOKEN = "client-token-for-tests", "worker-token-for-tests"

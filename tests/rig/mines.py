@@ -33,9 +33,11 @@ def write_small(folder, study=SMALL_STUDY, blocks=SMALL_BLOCKS):
     return folder / "study.toml"
 
 
-def write_copper(folder):
-    """With gap=0 its search goes on until it is stopped, so a test can act in mid-job at its leisure."""
+def write_copper(folder, by="block"):
+    """By blocks and with gap=0, its search goes on until it is stopped, so a test can act in mid-job."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in example_files("copper").items():
         (folder / name).write_bytes(content)
+    study = (folder / "study.toml").read_text()
+    (folder / "study.toml").write_text(study.partition("[schedule]")[0] if by == "block" else study)
     return folder / "study.toml"

@@ -6,8 +6,8 @@ import numpy as np
 import tomli_w
 from google.protobuf import json_format
 
-from pitwise._control import Control
 from pitwise.v1.shovel_case_pb2 import ShovelCase
+from pitwise_core.control import Control
 from pitwise_services.audit.shovel_replay import replay
 from pitwise_services.shovel.allocate import allocate
 from pitwise_services.shovel.reading import from_files, read_case

@@ -4,19 +4,20 @@ import numpy as np
 import pytest
 import tomli_w
 
-from pitwise._control import Control
-from pitwise._errors import InputError, ServiceError
+from pitwise_core.control import Control
+from pitwise_core.errors import InputError
+from pitwise_core.storage.artifacts import Store
 from pitwise_services.audit.shovel_replay import replay
 from pitwise_services.shovel.allocate import allocate
 from pitwise_services.shovel.bound import MergedFleet
-from pitwise_services.shovel.budget import Budget
 from pitwise_services.shovel.example import example_files
-from pitwise_services.shovel.levels import LevelSolver
-from pitwise_services.shovel.model import Model
-from pitwise_services.shovel.objectives import Level, objective_names
+from pitwise_services.shovel.levels import LevelSolver, whole_effort
+from pitwise_services.shovel.model import AllocationModel
+from pitwise_services.shovel.objectives import SHORTFALL, PriorityLevel, objective_names
 from pitwise_services.shovel.reading import from_files, read_case
-from pitwise_services.shovel.simulation import new_run, recipe_from, simulate
-from pitwise_services.shovel.site import Pattern, lay_out
+from pitwise_services.shovel.simulation import new_simulation, policy_from, simulate
+from pitwise_services.shovel.site import RoutePattern, lay_out
+from pitwise_solver.search import BoundError
 from shovel.cases import TABLES, case, folder_files, random_case, solved, values
 from shovel.plain_model import optima
 
@@ -24,7 +25,7 @@ SEEDS = range(20)
 
 
 def unlimited():
-    return Budget(Control(), np.inf, np.inf)
+    return whole_effort(Control())
 
 
 def published(shared_data, **settings):
@@ -47,7 +48,7 @@ def test_optima_match_the_plain_model_and_no_bound_passes_them(seed):
     caps = np.full(len(objectives), np.inf)
     for name, optimum in zip(stated.rankings[0].objectives, expected, strict=True):
         for slots in (None, 1, 2):
-            level = Level(objectives.index(name), caps)
+            level = PriorityLevel(objectives.index(name), caps)
             assert -np.inf < MergedFleet(site, slots).solve(level, unlimited()).bound <= optimum + 2e-3
         caps[objectives.index(name)] = optimum + 1e-4
 
@@ -55,18 +56,18 @@ def test_optima_match_the_plain_model_and_no_bound_passes_them(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_model_allows_whatever_the_simulation_does(seed):
     site, _ = lay_out(random_case(seed, slot_hours=8))
-    model, run, rng = Model(site), new_run(site), np.random.default_rng(seed)
+    model, run, rng = AllocationModel(site), new_simulation(site), np.random.default_rng(seed)
     for _ in range(5):
-        recipe = recipe_from(site)
-        recipe.genes[:] = np.minimum(1, 2 * rng.random(len(recipe.genes)))
-        recipe.sector[:] = rng.integers(2, size=recipe.sector.shape)
-        recipe.sector[:, 0] = np.where(site.start < 0, recipe.sector[:, 0], site.start)
-        recipe.departure[:] = rng.uniform(0, len(site.slot_period), recipe.sector.shape)
-        simulate(site, recipe, run)
+        policy = policy_from(site)
+        policy.parameters[:] = np.minimum(1, 2 * rng.random(len(policy.parameters)))
+        policy.sector[:] = rng.integers(2, size=policy.sector.shape)
+        policy.sector[:, 0] = np.where(site.start < 0, policy.sector[:, 0], site.start)
+        policy.departure[:] = rng.uniform(0, len(site.slot_period), policy.sector.shape)
+        simulate(site, policy, run)
 
-        point = model.choices(Pattern(run.sectors, run.begins, run.finishes, run.crews))
+        point = model.choices(RoutePattern(run.sectors, run.begins, run.finishes, run.crews))
 
-        assert model.complete(point, Level(0, run.values + 1e-6), unlimited())
+        assert model.complete(point, PriorityLevel(0, run.values + 1e-6), unlimited())
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -156,10 +157,27 @@ def test_a_mine_of_one_face(faces, expected):
 
 
 def test_a_bound_that_the_plan_beats_is_a_fault(monkeypatch):
-    def overclaim(solver, outcome, budget):
-        outcome.bound = outcome.value + 1
+    def overclaim(solver, state, effort):
+        solver._offer(state, None, state.value + 1)
 
     monkeypatch.setattr(LevelSolver, "_relax_fully", overclaim)
 
-    with pytest.raises(ServiceError, match="below its bound"):
+    with pytest.raises(BoundError):
         allocate(case(), Control())
+
+
+def test_a_search_with_no_time_left_gives_no_less_than_was_saved(tmp_path):
+    stated, saves, store = read_case(from_files("case.toml", example_files())), [], Store(str(tmp_path))
+    (whole,) = allocate(stated, Control(work_limit=10, save=saves.append))
+    (afresh,) = allocate(stated, Control(deadline=0))
+    assert afresh.status != "optimal"
+    early = next(saved for saved in saves if len(saved) > 1)  # The minimums are met, and no more.
+
+    for saved in (early, saves[-1]):
+        (resumed,) = allocate(stated, Control(deadline=0), store.load(store.save(saved), tuple))
+
+        assert replay(stated, resumed).violations == ()
+        ranked = [each for each in saved if each.level.objective != SHORTFALL]
+        for objective, each in zip(resumed.objectives, ranked, strict=False):
+            assert objective.value <= each.plan.values[each.level.objective] + 1e-4
+    assert (resumed.objectives, resumed.status) == (whole.objectives, "optimal")

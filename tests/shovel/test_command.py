@@ -61,6 +61,32 @@ def test_a_case_as_a_message():
     assert result.assignments["start_h"].null_count == len(result.assignments)
 
 
+def test_a_simulation_through_the_command_and_as_a_message(tmp_path, capsys):
+    fleet = TABLES["shovels"].replace("\nA,", "\n<i>A,").splitlines()
+    more = (",mtbf_h,mttr_h,throughput_cv", ",16,4,0.2", ",,0,0")
+    folder = written(tmp_path / "month", files({"shovels": "\n".join(map(str.__add__, fleet, more))}))
+    stated = message()
+    stated.shovels[0].MergeFrom(type(stated.shovels[0])(mtbf_h=16, mttr_h=4, throughput_cv=0.2))
+    stated.shovels[1].MergeFrom(type(stated.shovels[0])(mttr_h=0, throughput_cv=0))
+    ranked = ["--rank", "dP,dW", "--rank", "dO,dW"]
+
+    assert main(["shovels", folder, *ranked, "--simulate", "400", "--out", "out"]) == 0
+    with pitwise.connect() as client:
+        result = client.shovels(stated, rankings=["dP,dW", "dO,dW"], simulate=400)
+
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert result.compliance_p10 == summary["compliance_p10"] == summary["rankings"][0]["compliance_p10"]
+    assert result.compliance_p10["plant"] < result.compliance_p50["plant"] <= result.compliance_p90["plant"]
+    assert summary["availability"] == pytest.approx({"<i>A": 80, "B": 100}, abs=2)
+    assert (summary["simulated_runs"], len(summary["rankings"]), len(result.table("runs"))) == (400, 2, 800)
+    assert [row["shovel"] for row in rows(tmp_path / "out/shovel_risk.csv")] == ["<i>A", "B"] * 2
+    assert "Shovel <i>A costs the most" in capsys.readouterr().out
+    report = (tmp_path / "out/report.html").read_text()
+    assert "Shovel &lt;i&gt;A costs the most" in report and "<i>A" not in report
+    assert main(["shovels", folder, "--simulate", "0"]) == 2
+    assert "simulate: found 0, expected 1 to 100,000 runs" in capsys.readouterr().err
+
+
 def test_bad_input_exits_with_2(tmp_path, capsys):
     folder = written(tmp_path / "month", files({"precedences": "before,after\nN,X"}))
 
@@ -107,9 +133,9 @@ def test_a_case_from_one_period_of_a_plan(tmp_path, capsys):
     assert {
         face.name: (face.waste_kt, face.ore_kt, face.grades, set(face.after)) for face in stated.faces
     } == {
-        "west_10": (12, 0, {}, set()),
-        "east_10": (12, 0, {}, set()),
-        "west_0": (0, 12, {"cu": 1.5}, {"west_10", "east_10"}),
+        "west_15": (12, 0, {}, set()),
+        "east_15": (12, 0, {}, set()),
+        "west_5": (0, 12, {"cu": 1.5}, {"west_15", "east_15"}),
     }
     assert (stated.plant_target_kt, stated.waste_target_kt, sum(stated.period_hours)) == pytest.approx(
         (12, 24, 73 * 24)
@@ -119,6 +145,9 @@ def test_a_case_from_one_period_of_a_plan(tmp_path, capsys):
     assert stated.warnings == ()
     assert main(["shovels", "other", "--from-plan", "plan", "--period", "3"]) == 2
     assert "It mines in periods 1, 2" in capsys.readouterr().err
+    with pitwise.connect() as client:
+        case = client.shovel_case("plan", period=1)
+    assert {name: case.read(name) for name in case.files[:-1]} == folder_files(tmp_path / "month")
 
 
 def test_a_plans_stockpile_is_a_pile_of_the_case_and_not_a_plant(tmp_path, capsys):

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 import xlsxwriter
 
-from pitwise._errors import InputError
-from pitwise._shovel_case import GradeLimit, Maintenance
+from pitwise_core.errors import InputError
+from pitwise_core.mine.shovel_case import GradeLimit, Maintenance
 from pitwise_services.shovel.reading import from_files, from_message, read_case
 from shovel.cases import TABLES, case, files, message
 
@@ -58,6 +58,21 @@ def test_errors_name_the_sheet_or_the_field():
     wrong.shovels[1].speed_km_per_h = 0
     with pytest.raises(InputError, match=r'case.shovels, line 2, column "speed_km_per_h": found 0'):
         read_case(from_message(wrong))
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"targets": "target,value_kt\nP0,999"}, "its P0 of 999 kt is not used"),
+        (
+            {"maintenance_may": "shovel,period,start_h,end_h", "maintenance": "shovel,period,start_h,end_h"},
+            "is not read",
+        ),
+        ({"plants": "plant,period,capacity_kt\nmill,1,9"}, "takes the place of plant_capacity_kt"),
+    ],
+)
+def test_what_a_case_holds_but_does_not_use_is_named(tables, words):
+    assert words in "\n".join(case(tables).warnings)
 
 
 def test_tables_as_a_european_spreadsheet_saves_them():
@@ -145,6 +160,16 @@ def test_rankings_that_are_asked_for_replace_those_of_the_case():
         (changed("periods", "3,1,14", "2,1,14"), {}, "line 4: repeats the period of line 3"),
         (changed("faces", "6,12", "-6,12"), {}, 'faces.csv, line 2, column "waste_kt": found -6'),
         (changed("faces", "12,64", "12,"), {}, 'line 2, column "grade_fe": is blank'),
+        *(
+            (
+                changed("faces", "6,12", cells),
+                {},
+                f'faces.csv, line 2, column "{column}": is blank, n/a or NaN',
+            )
+            for blank in ("", "n/a", "NaN")
+            for column, cells in (("waste_kt", f"{blank},12"), ("ore_kt", f"6,{blank}"))
+        ),
+        (changed("distances", "distance_km", "distance_km\n,,m"), {}, "is said to be in m"),
         (changed("faces", "S,2", "N,2"), {}, "repeats the face"),
         (changed("faces", "stockpile", "heap"), {}, "expected mine or stockpile"),
         (changed("faces", "ore_kt", "ore_t"), {}, 'Did you mean "ore_kt"'),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from pitwise._shovel_case import Objective, ShovelPlan, Task
+from pitwise_core.mine.shovel_case import Objective, ShovelPlan, Task
 from pitwise_services.audit.shovel_replay import replay
 from shovel.cases import TABLES, case
 

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from pitwise._problem import Arcs, Columns, Problem, Rows, Sparse
+from pitwise_core.mine.arcs import Arcs
+from pitwise_core.sparse import Sparse
+from pitwise_solver.problem.problem import Columns, Problem, Rows
 
 CASH, DUG, MILLED, METAL = range(4)
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from formulation.oracle import optimum
-from pitwise._control import Control
-from pitwise_services.relaxation import bound
-from pitwise_services.relaxation.bound import plain_bound, planning_bound
+from pitwise_core.control import Control
+from pitwise_solver.bounds import relaxation as bound
+from pitwise_solver.bounds.relaxation import plain_bound, planning_bound
 from solvers.problems import random_problem
 
 
@@ -20,7 +20,7 @@ def test_plain_bound_is_the_whole_linear_program(seed):
 
     if expected is None:
         assert relaxation.bound is None
-        assert any(clash.amount > 0 for clash in relaxation.clashes)
+        assert any(conflict.amount > 0 for conflict in relaxation.conflicts)
     else:
         assert relaxation.lp_bound == pytest.approx(expected, rel=1e-6, abs=1e-6)
         assert relaxation.bound >= expected - 1e-7
@@ -54,5 +54,5 @@ def test_floors_beyond_the_rock_are_named_with_their_shortfall():
     relaxation = planning_bound(replace(problem, rows=rows), Control(deadline=time.monotonic() + 600))
 
     assert relaxation.bound is None
-    assert {clash.name for clash in relaxation.clashes} == {"mining"}
-    assert sum(clash.amount for clash in relaxation.clashes) == pytest.approx(tonnes / 2)
+    assert {conflict.name for conflict in relaxation.conflicts} == {"mining"}
+    assert sum(conflict.amount for conflict in relaxation.conflicts) == pytest.approx(tonnes / 2)

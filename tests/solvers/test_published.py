@@ -7,12 +7,12 @@ import pytest
 
 from formulation.oracle import optimum
 from formulation.studies import minelib, problem_of, valued_file
-from pitwise._control import Control
-from pitwise._windows import time_windows
-from pitwise_services.precedence.candidates import minelib_candidates
-from pitwise_services.relaxation.bound import plain_bound, planning_bound
-from pitwise_services.relaxation.formulation import formulate_minelib
-from pitwise_services.rounding.schedule import schedule
+from pitwise_core.control import Control
+from pitwise_solver.bounds.relaxation import plain_bound
+from pitwise_solver.problem.candidates import minelib_candidates
+from pitwise_solver.problem.formulation import formulate_minelib
+from pitwise_solver.problem.windows import time_windows
+from pitwise_solver.solve import solve
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def example(shared_data, *changes):
 def test_no_reduction_cuts_off_the_examples_optimum(shared_data, changes, npv):
     problem, control = example(shared_data, *changes), Control()
 
-    solution = schedule(problem, planning_bound(problem, control), control)
+    solution = solve(problem, control)
 
     assert (solution.status, solution.assumes) == ("optimal", ())
     assert solution.npv == pytest.approx(npv, abs=5e-5)

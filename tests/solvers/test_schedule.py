@@ -4,25 +4,25 @@ import numpy as np
 import pytest
 
 from formulation.oracle import optimum
-from pitwise._control import Control
-from pitwise._problem import Arcs, Sparse
-from pitwise._solution import Start
-from pitwise_services.relaxation.bound import planning_bound
-from pitwise_services.rounding import proving
-from pitwise_services.rounding import schedule as scheduling
+from pitwise_core.control import Control
+from pitwise_core.mine.arcs import Arcs
+from pitwise_core.mine.plans import Start
+from pitwise_core.sparse import Sparse
+from pitwise_solver.bounds import proving
+from pitwise_solver.schedule.blocks import search as scheduling
+from pitwise_solver.solve import solve
 from solvers.problems import every_plan, random_problem, replayed_npv
 
 
 def plan(problem, **limits):
-    control = Control(**limits)
-    return scheduling.schedule(problem, planning_bound(problem, control), control)
+    return solve(problem, Control(**limits))
 
 
 @pytest.fixture
 def as_if_large(monkeypatch):
     """Keep the whole model from the MIP solver, so that the search and the prover do the work."""
     monkeypatch.setattr(scheduling, "TINY", 0)
-    monkeypatch.setattr(scheduling, "SHORTEST_SPELL", 2_000_000)
+    monkeypatch.setattr(scheduling, "SHORTEST_ROUND", 2_000_000)
     monkeypatch.setattr(proving, "WHOLE_MODEL", 0)
 
 
@@ -35,7 +35,7 @@ def test_a_small_model_comes_back_optimal(seed):
 
     if len(npvs) == 0:
         assert solution.status == "infeasible"
-        assert solution.clashes
+        assert solution.conflicts
     else:
         assert solution.status == "optimal"
         assert solution.npv == pytest.approx(npvs.max(), abs=1e-6)
@@ -107,11 +107,11 @@ def test_a_problem_with_no_units_is_settled_at_once(floor, status):
 
 def test_a_start_from_a_similar_problem_leads_to_a_plan_of_this_one(as_if_large):
     base = random_problem(5, width=11, depth=4, periods=3, general=False)
-    start = Start.of(base, plan(base, work_limit=0.1))
+    start = Start.of(plan(base, work_limit=0.1))
     tighter = replace(base, rows=replace(base.rows, upper=0.7 * base.rows.upper))
     control = Control(work_limit=0.5)
 
-    solution = scheduling.schedule(tighter, planning_bound(tighter, control, start), control, start)
+    solution = solve(tighter, control, start)
 
     assert 0.97 * optimum(tighter) <= replayed_npv(tighter, solution) <= solution.bound
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from pitwise._bz.solver import Decomposition
-from pitwise._control import Control
-from pitwise._windows import time_windows
-from pitwise_services.rounding.branching import Tree
-from pitwise_services.rounding.cuts import CutLoop, Separator, with_cuts
+from pitwise_core.control import Control
+from pitwise_solver.bounds.branching import Tree
+from pitwise_solver.bounds.cliques import CutLoop, Separator, with_cuts
+from pitwise_solver.bounds.decomposition import Decomposition
+from pitwise_solver.problem.windows import time_windows
 from solvers.problems import every_plan, random_problem, totals_of
 
 

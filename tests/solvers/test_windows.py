@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from pitwise._graph import top_down
-from pitwise._problem import Arcs
-from pitwise._windows import time_windows
-from pitwise._windows.cones import SLICE, cone_totals
+from pitwise_core.mine.arcs import Arcs
+from pitwise_solver.graph.cone_totals import SLICE, cone_totals
+from pitwise_solver.graph.order import top_down
+from pitwise_solver.problem.windows import time_windows
 from solvers.problems import every_plan, random_problem
 
 

@@ -3,16 +3,13 @@
 import pytest
 
 from formulation.studies import valued
-from pitwise._control import Control
+from pitwise_core.control import Control
 from pitwise_services.audit.jobs import audit_plan
-from pitwise_services.precedence.candidates import find_candidates
-from pitwise_services.precedence.increments import find_increments
-from pitwise_services.precedence.pushbacks import design_pushbacks
-from pitwise_services.relaxation.bound import planning_bound
-from pitwise_services.relaxation.formulation import formulate
-from pitwise_services.rounding.phases import schedule_phases
-from pitwise_services.rounding.piles import schedule_with_piles
-from pitwise_services.rounding.schedule import schedule
+from pitwise_solver.problem.candidates import find_candidates
+from pitwise_solver.problem.formulation import formulate
+from pitwise_solver.solve import solve
+from pitwise_solver.stages.increments import find_increments
+from pitwise_solver.stages.pushbacks import design_pushbacks
 
 
 def planned(text, blocks, control=None):
@@ -20,8 +17,7 @@ def planned(text, blocks, control=None):
     inputs = valued(text, blocks)
     design = design_pushbacks(*inputs) if inputs[0].schedule.by == "bench-phase" else None
     problem = formulate(*inputs, find_increments(*inputs, design) if design else find_candidates(*inputs))
-    solver = schedule_phases if design else schedule
-    solution = schedule_with_piles(solver, problem, planning_bound(problem, Control()), control or Control())
+    solution = solve(problem, control or Control())
     if solution.schedule is None:
         return solution, None
     audited = audit_plan(*inputs[:2], solution.schedule, design=design)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from formulation.studies import grid
-from pitwise._control import Control
+from pitwise_core.control import Control
 from stockpiles.planning import column, planned
 
 STUDY = """
@@ -109,7 +109,7 @@ def test_a_floor_in_the_tail_is_met_from_the_pile_or_found_impossible():
     assert column(audited, "stockpiles", "reclaimed") == pytest.approx([0, 0, 0, 20])
     solution, _ = planned(text + "max = 15", blocks)
     assert solution.status == "infeasible"
-    assert {clash.name for clash in solution.clashes} >= {"destinations.mill.min", "stockpiles.a.max"}
+    assert {conflict.name for conflict in solution.conflicts} >= {"destinations.mill.min", "stockpiles.a.max"}
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from hand_plans import COPPER, mine
-from pitwise._errors import InputError
+from pitwise_core.errors import InputError
 from pitwise_services.blockmodel.validate import describe
 
 PILE = '[stockpiles.low]\nfeeds = "mill"\n'

@@ -3,7 +3,7 @@
 import pytest
 
 from hand_plans import COPPER, mine, rules
-from pitwise._errors import InputError
+from pitwise_core.errors import InputError
 from pitwise_services.audit.jobs import check_plan
 from stockpiles.planning import column
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from blockmodel.imports import csv, imported, refusal, study
-from pitwise._study import categories, columns_used, evaluate, holds, in_area, slope_zones
-from pitwise._study.spec import PerBlock
+from pitwise_core.study import categories, columns_used, evaluate, holds, in_area, slope_zones
+from pitwise_core.study.spec import PerBlock
 
 MODEL = imported(
     "x,y,z,tonnes,as,ROCK,CLASS,Au (g/t),gappy,dirty,phase\n"
@@ -82,7 +82,7 @@ def test_rows_that_do_not_matter_may_lack_data():
 
 
 def test_categories_ignore_case_and_fall_back_on_other():
-    cost = study('[mining]\ncost.rock = { ox = "as / 2", FR = 3, other = 4 }').mining.cost.per_block
+    cost = study('[mining]\ncost.rock = { ox = "as / 2", FR = 3, other = 4 }').mining.cost.terms[0].per_block
     assert evaluate(cost, MODEL).tolist() == [5, 3, 4]
     assert columns_used(cost) == ["rock", "as"]
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from blockmodel.imports import refusal, study
-from pitwise._study import load_study, parse_study
+from pitwise_core.study import load_study, parse_study
 
 HORIZON = "[horizon]\nperiods = 4\nyears_per_period = 0.5\ndiscount_rate = 0.1\n"
 GOLD = '[products.au]\nunit = "g/t"\nprice = "2000 USD/oz"\n'
@@ -45,7 +45,7 @@ def test_money_is_converted_to_the_unit_of_the_price_and_to_periods():
     assert gold.royalty.rule == pytest.approx(0.03)
     assert spec.horizon.fixed_cost == (3e6,) * 4
     assert spec.capital == {"mill": (0, 1.5e6, 0, 0)}
-    assert spec.destinations[0].cost.per_period == (9, 9, 10, 11)
+    assert spec.destinations[0].cost.terms[0].per_period == (9, 9, 10, 11)
 
 
 @pytest.mark.parametrize(("timing", "npv"), [("start", 190.91), ("middle", 182.02), ("end", 173.55)])
@@ -69,7 +69,7 @@ def test_periods_in_the_file_count_from_one():
 
 
 def test_a_sinking_rate_in_metres_is_rounded_down_to_benches():
-    rate = study(f'{HORIZON}[mining]\nsinking_rate = "100 m/y"').mining.sinking_rate
+    rate = study(f'{HORIZON}[mining]\nsinking_rate = "100 m/y"').mining.sinking_rate[0]
     assert rate.blocks_within(15) == 3
 
 
@@ -136,7 +136,7 @@ def test_extends_merges_tables_but_replaces_steps(tmp_path):
     spec = load_study(tmp_path / "s.toml")
     assert (spec.files, spec.bases) == (("base/b.csv",), ("base/mine.toml",))
     assert (spec.mining.tonnes.min, spec.mining.tonnes.max) == ((1,) * 4, (7, 7, 7, 8))
-    assert spec.mining.cost.per_block.rule.cases == {"1": 2, "2": 4}
+    assert spec.mining.cost.terms[0].per_block.rule.cases == {"1": 2, "2": 4}
     assert spec.slope.angle.rule.column == "ZONE"
 
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from pitwise import InputError
-from pitwise._study import parse_scenarios, parse_study
+from pitwise_core.study import parse_scenarios, parse_study
 
 STUDY = """[blocks]
 file = "blocks.csv"
@@ -54,7 +54,11 @@ def changed(keys):
             (1e6, 2e6, 6e6, 8e6),
         ),
         ("scale.products.cu.price = 1.1", lambda s: s.products[0].price, (8800,) * 4),
-        ("scale.mining.cost = 1.5", lambda s: s.mining.cost.per_block.rule, "(2 + 0.01 * depth) * 1.5"),
+        (
+            "scale.mining.cost = 1.5",
+            lambda s: s.mining.cost.terms[0].per_block.rule,
+            "(2 + 0.01 * depth) * 1.5",
+        ),
         ("scale.capital = 2", lambda s: s.capital["mill"], (200, 0, 100, 0)),
         ("scale.capital.mill = [2, 2, 3, 3]", lambda s: s.capital["mill"], (200, 0, 150, 0)),
         ("scale.horizon.periods = 1.5", lambda s: s.horizon.periods, 6),
@@ -135,7 +139,7 @@ def test_a_file_is_relative_to_the_study_that_names_it():
         ('name = "b"\nscale = 2', "BAD_VALUE", "line 26, scale"),
         ('name = "b"\nscale.mining.max = -1', "OUT_OF_RANGE", "scale.mining.max"),
         ('name = "b"\nscale.mining.max = [1, 2]', "BAD_VALUE", "lists 2 values"),
-        ('name = "b"\nscale.mining.cost = [1, 2, 3, 4]', "BAD_VALUE", "single factor"),
+        ('name = "b"\nscale.destinations.mill.recovery = [1, 2, 3, 4]', "BAD_VALUE", "single factor"),
         ('name = "b"\nscale.destinations.mill.recovery = 3', "OUT_OF_RANGE", "1.5"),
         ('name = "b"\nslope.angle = [1]\nscale.slope.angle = 2', "BAD_VALUE", "slope.angle"),
         ('name = "b"\nscale.blocks.file = 2', "BAD_VALUE", "cannot be scaled"),

@@ -11,7 +11,7 @@ import pytest
 import xlsxwriter
 
 from blockmodel.imports import refusal
-from pitwise._tables import frame_to_parquet, read_table, sheet_names, text_rows, unpacking
+from pitwise_core.tables import frame_to_parquet, read_table, sheet_names, text_rows, unpacking
 
 HEADER = ["x", "y", "grade", "rock"]
 ROWS = [[5, 1005.5, 0.125, "Oxyd\u00e9"], [15, 25, -1.5, "NA"], [25, 12345.678, 2e-7, "FR"]]

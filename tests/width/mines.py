@@ -6,15 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 
 from formulation.studies import grid, problem_of, valued
-from pitwise._control import Control
+from pitwise_core.control import Control
 from pitwise_services.audit.jobs import audit_plan
-from pitwise_services.relaxation.bound import planning_bound
-from pitwise_services.rounding.width.schedule import schedule_wide
+from pitwise_solver.solve import solve
 
 
 def planned(inputs, **limits):
     problem = problem_of(inputs)
-    solution = schedule_wide(problem, planning_bound(problem, Control()), Control(**limits))
+    solution = solve(problem, Control(**limits))
     audit = audit_plan(*inputs[:2], solution.schedule) if solution.schedule else None
     return SimpleNamespace(problem=problem, solution=solution, audit=audit)
 

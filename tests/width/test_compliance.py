@@ -7,9 +7,9 @@ import pytest
 
 from formulation.studies import grid, problem_of, valued
 from hand_plans import VALUES, box, mine, plan, rules
-from pitwise._errors import InputError
+from pitwise_core.errors import InputError
 from pitwise_services.audit.jobs import audit_plan
-from pitwise_services.rounding.width.templates import Templates
+from pitwise_solver.schedule.width.templates import Templates
 from width.mines import complying
 
 BENCHES = VALUES + "slope.angle = 45\n"
@@ -29,7 +29,7 @@ def test_audit_and_solver_count_as_the_definition_does(seed):
     when = {cell: t if k == "rock" else None for cell, t, k in zip(cells, period, kind, strict=True)}
     expected = len(complying(when, template)) / sum(map(bool, when.values()))
 
-    audit = audit_plan(*inputs[:2], plan(*((row, t) for row, t in enumerate(period[listed]) if t)))
+    audit = audit_plan(*inputs[:2], plan(*((row, t) for row, t in enumerate(period[kind == "rock"]) if t)))
     problem = problem_of(inputs)
     by_unit = (period.reshape(shape, order="F")[tuple(problem.cell.T)] - 1) % 3
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from formulation.studies import grid, problem_of, valued
-from pitwise._errors import InputError
-from pitwise_services.rounding.landscape import Landscape
-from pitwise_services.rounding.width.annealing import WideRun
-from pitwise_services.rounding.width.templates import Templates
+from pitwise_core.errors import InputError
+from pitwise_solver.schedule.blocks.layout import AnnealingModel
+from pitwise_solver.schedule.width.annealing import WideRun
+from pitwise_solver.schedule.width.templates import Templates
 from width.mines import complying, orebody, periods_of, planned
 
 
@@ -49,7 +49,7 @@ def test_a_target_that_no_plan_reaches_is_said_so():
 
     assert searched.solution.status == "feasible" and searched.audit.width_satisfied == 2 / 3
     assert "width_target is not reached" in searched.audit.warnings[0]
-    assert exact.solution.status == "infeasible" and exact.solution.clashes[0].name == "mining.width"
+    assert exact.solution.status == "infeasible" and exact.solution.conflicts[0].name == "mining.width"
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -125,15 +125,15 @@ def test_a_work_limit_repeats_and_no_time_still_gives_a_plan():
 
 
 @pytest.mark.parametrize("width", [[2, 2], [4, 3], [1, 5]])
-def test_strokes_keep_the_arcs_and_their_own_count(width):
+def test_moves_keep_the_arcs_and_their_own_count(width):
     problem = problem_of(orebody(f"width = {width}"))
     templates, arcs, never = Templates(problem), problem.arcs, problem.periods
     run = WideRun(
-        Landscape(problem), templates, problem.latest, np.zeros(len(problem.rows.lower)), np.zeros(0), 1
+        AnnealingModel(problem), templates, problem.latest, np.zeros(len(problem.rows.lower)), np.zeros(0), 1
     )
     run.narrow = 1.0
 
-    run.hold(heat=3.0, stiffness=0.01, work=3e7)
+    run.hold(temperature=3.0, penalty=0.01, work=3e7)
 
     assert 0 < run.share == templates.share(run.period) < 1
     assert np.all(run.period[arcs.tails] >= np.minimum(run.period[arcs.needs] + arcs.lag, never))
@@ -146,7 +146,7 @@ def test_the_exact_method_refuses_a_large_case():
 
 @pytest.mark.parametrize("order", [("highs", "sat"), ("sat", "highs")])
 def test_both_solvers_share_a_process(order):
-    """OR-Tools carries a HiGHS of its own, and some pairs of releases clash on loading."""
+    """OR-Tools carries a HiGHS of its own, and some pairs of releases conflict on loading."""
     uses = {
         "highs": "import highspy; h = highspy.Highs(); h.maximize(h.addIntegral(ub=2.5));"
         "print(h.getObjectiveValue())",

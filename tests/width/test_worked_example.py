@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from formulation.studies import valued_file
-from pitwise._control import Control
-from pitwise_services.relaxation.bound import plain_bound
-from pitwise_services.rounding.width.arcs import horizontal_arcs, with_horizontal_arcs
-from pitwise_services.rounding.width.templates import Templates
+from pitwise_core.control import Control
+from pitwise_solver.bounds.relaxation import plain_bound
+from pitwise_solver.schedule.width.arcs import horizontal_arcs, with_horizontal_arcs
+from pitwise_solver.schedule.width.templates import Templates
 from width.mines import periods_of, planned
 
 FREE = [3, 2, 1, 1, 1, 1, 3, 2, 0, 2]

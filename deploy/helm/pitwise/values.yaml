@@ -16,10 +16,10 @@ tls:
   # An existing Secret with tls.crt, tls.key and ca.crt, valid for *.NAMESPACE.svc and for the name that
   # clients use. Empty turns TLS off, which is for a mesh that encrypts instead.
   secretName: pitwise-tls
-  mutual: false # Also require a certificate from that CA of every caller.
+  mutual: false # Also require a certificate from that CA of every caller. tls.crt then needs clientAuth too.
 
 concurrentJobs: 8 # Over all replicas. About twice the solvers' slots keeps them full.
-drainSeconds: 300 # How long a pod that is told to stop may finish its work.
+drainSeconds: 300 # How long a pod that is told to stop may finish its work. Searches then move on.
 otlpEndpoint: "" # Such as http://collector:4317. Empty: nothing is sent.
 env: {} # Further PITWISE_*, AWS_* or OTEL_* variables, for every service.
 serviceAccountAnnotations: {} # For access to the bucket without keys.
@@ -35,7 +35,7 @@ networkPolicy:
   # Rules that reach PostgreSQL, S3, the API server and the collector. If given, all other egress is denied.
   egress: []
 
-# What each service gets unless it says otherwise below.
+# What each service gets unless it says otherwise below. The autoscalers need metrics-server.
 defaults:
   minReplicas: 1
   maxReplicas: 4
@@ -50,9 +50,10 @@ services:
   orchestrator: {minReplicas: 2, memory: 1Gi}
   blockmodel: {}
   precedence: {}
+  design: {}
   relaxation: {maxReplicas: 16, cpu: 2, memory: 8Gi}
   rounding: {maxReplicas: 16, cpu: 2, memory: 8Gi}
   audit: {}
   report: {}
-  caving: {maxReplicas: 16}
+  caving: {maxReplicas: 16, cpu: 2, memory: 8Gi}
   shovel: {cpu: 2, memory: 2Gi}

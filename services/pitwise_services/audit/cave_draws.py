@@ -7,19 +7,23 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._cave_plan import CavePlan, cave_as_mine, required_cave
-from pitwise._model import BlockModel
-from pitwise._results import Layer, Results
-from pitwise._solution import Schedule
-from pitwise._study import holds, in_area
-from pitwise._study.spec import Cost, Destination, PerBlock, Range, StudySpec
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.mine.cave_plan import CavePlan, cave_as_mine, required_cave
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.results import Layer, Results
+from pitwise_core.study import holds, in_area
+from pitwise_core.study.spec import Cost, Destination, Range, StudySpec
 from pitwise_services.audit import tables
+from pitwise_services.audit.cashflow import cashflow_table
 from pitwise_services.audit.cave_ground import TOUCH, Drawpoints, bench_floors, between
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.ledger import Gauge, Ledger, Moves, totals
 from pitwise_services.audit.limits import TOLERANCE, Reading, check_limits, limits_table, read_gauge
+from pitwise_services.audit.movements import Movements, movements_of
 from pitwise_services.audit.study_ledger import study_ledger
+
+_PLACES = ["cave", "cave waste"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class AuditedCave:
     limits: pa.Table
     readings: list[Reading]
     layers: dict[str, Layer]
+    moves: Movements
 
     @property
     def npv(self) -> float:
@@ -51,16 +56,17 @@ def audit_cave(
     readings = [*ground.counts(), *(_read(study, gauge, moved.fraction, pit) for gauge in ledger.gauges)]
     nothing = check_limits(readings, ledger.periods, found)
     top = float(bench_floors(model).max()) + model.grid.size[2]
-    periods = tables.periods_table(moved, ledger, ["cave", "cave waste"])
+    periods = tables.periods_table(moved, ledger, _PLACES)
     return AuditedCave(
         development=ground.cave.development * (top - plan.level),
-        cashflow=tables.cashflow_table(moved, replace(ledger, fixed_cost=nothing, capital=nothing), nothing),
+        cashflow=cashflow_table(moved, replace(ledger, fixed_cost=nothing, capital=nothing), nothing),
         periods=periods if moved.destination.any() else periods.take(np.arange(0, len(periods), 2)),
         draws=ground.draws_table(moved, ledger),
         footprint=ground.footprint_table(),
         limits=limits_table(readings, plan.prices),
         readings=readings,
         layers=ground.layers(pit),
+        moves=replace(movements_of(ground.as_mine(), model, moved, ledger), places=_PLACES),
     )
 
 
@@ -94,8 +100,8 @@ def _read(study: StudySpec, gauge: Gauge, shares: FloatArray, pit: Results | Non
     feed = added = np.array([row["feed"] for row in rows])
     if gauge.per is not None:
         added = feed * [row[f"{gauge.name.removeprefix(plant + '.grade.')}_grade"] or 0.0 for row in rows]
-        gauge = replace(gauge, per=sparse.hstack([gauge.per, sparse.diags_array(feed)]))
-    gauge = replace(gauge, amount=sparse.hstack([gauge.amount, sparse.diags_array(added)]))
+        gauge = replace(gauge, per=sparse.hstack([gauge.per, sparse.diags_array(feed)], format="csr"))
+    gauge = replace(gauge, amount=sparse.hstack([gauge.amount, sparse.diags_array(added)], format="csr"))
     return read_gauge(gauge, np.append(shares, np.ones(len(rows))))
 
 
@@ -122,19 +128,22 @@ class _Ground:
         self.value = np.max([self._value(period) for period in range(study.horizon.mining_periods)], axis=0)
         self.kept = self._footprint()
 
-    def ledger(self, moves: Moves) -> Ledger:
+    def as_mine(self) -> StudySpec:
         """Destination 1 takes what the plant does not admit."""
-        free = Cost(PerBlock("cave", 0.0), (1.0,) * self.periods)
+        free = Cost(())
         unprocessed = Destination("", free, {}, None, None, Range(), ())
-        caved = replace(cave_as_mine(self.study), destinations=(self.cave.plant, unprocessed))
-        return study_ledger(caved, self.model, moves)
+        return replace(cave_as_mine(self.study), destinations=(self.cave.plant, unprocessed))
+
+    def ledger(self, moves: Moves) -> Ledger:
+        return study_ledger(self.as_mine(), self.model, moves)
 
     def _value(self, period: int) -> FloatArray:
         cash = self.ledger(Moves(self.rows, np.full(len(self.rows), period), self.route)).cash
         return totals(self.owner, cash, self.count)
 
     def _footprint(self) -> BoolArray:
-        usable = (self.tonnes > 0) & (self.tonnes * (1 + 1e-12) >= self.cave.draw_min)
+        least = min(self.cave.draw_min[: self.study.horizon.mining_periods])
+        usable = (self.tonnes > 0) & (self.tonnes * (1 + 1e-12) >= least)
         for area in self.study.areas:
             if not area.mine:
                 usable[self.owner[in_area(area, self.model)[self.rows]]] = False
@@ -165,7 +174,8 @@ class _Ground:
         blame("cave.open_all", self.kept & ~is_open & cave.open_all, "is never opened")
         blame("horizon.tail", any_entry(plan.period >= self.study.horizon.mining_periods), "draws too late")
         slack = TOLERANCE * self.tonnes
-        too_little, too_much = cave.draw_min - plan.tonnes, plan.tonnes - cave.draw_max
+        too_little = np.array(cave.draw_min)[plan.period] - plan.tonnes
+        too_much = plan.tonnes - np.array(cave.draw_max)[plan.period]
         blame("cave.draw.min", any_entry(too_little > slack[self.point]), "gives less than its minimum")
         blame("cave.draw.max", any_entry(too_much > slack[self.point]), "gives more than its maximum")
         blame("cave.height", self.drawn > self.tonnes + slack, "gives more than its column holds")
@@ -174,7 +184,8 @@ class _Ground:
         restarts = (np.diff(visits, prepend=0).clip(0).sum(axis=1) > 1) & is_open
         blame("cave.life", restarts, "is not active in one unbroken run")
         life = visits.sum(axis=1)
-        blame("cave.life", life > cave.life, lambda point: f"is active for {life[point]} periods")
+        longest = np.array([*cave.life, 0])[opens]
+        blame("cave.life", life > longest, lambda point: f"is active for {life[point]} periods")
         early = np.zeros(self.count, bool)
         for point in np.flatnonzero(is_open).tolist():
             before = [other for other in self.points.behind(point, plan.advance) if self.kept[other]]
@@ -213,12 +224,12 @@ class _Ground:
         return Schedule(self.rows[block], self.plan.period[entry], self.route[block], share)
 
     def _places(self, points: IntArray) -> dict[str, np.ndarray]:
-        x, y = self.points.xy[points].round(6).T
+        x, y = self.model.in_file_units(self.points.xy[points]).round(6).T
         return {
             "drawpoint": np.cumsum(self.kept)[points],
             "x": x,
             "y": y,
-            "z": np.full(len(x), self.plan.level),
+            "z": self.model.in_file_units(np.full(len(x), self.plan.level)),
         }
 
     def draws_table(self, moved: Schedule, ledger: Ledger) -> pa.Table:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._model import BlockModel, turn_clockwise
-from pitwise._study.spec import Cave
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.mine.model import BlockModel, turn_clockwise
+from pitwise_core.study.spec import Cave
 
 TOUCH = 1e-6  # Metres.
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, IntArray
-from pitwise._model import Grid
-from pitwise._study.spec import SlopeProfile
+from pitwise_core.arrays import BoolArray, IntArray
+from pitwise_core.mine.model import Grid
+from pitwise_core.study.spec import SlopeProfile
 
 # For each bench above a block, the cells that it needs. All masks have one odd shape (y, x), centred on it.
 Cone = list[BoolArray]

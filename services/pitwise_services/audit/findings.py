@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise._model import BlockModel
-from pitwise._results import Violation
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.results import Violation
 
 LISTED_PER_RULE = 20
 
@@ -50,7 +50,8 @@ class Findings:
         repeated[np.unique(rows if cause is None else cause, return_index=True)[1]] = False
         for n in np.lexsort((period, repeated))[:LISTED_PER_RULE].tolist():
             row = int(rows[n])
-            x, y, z = (float(axis[row]) for axis in (self.model.x, self.model.y, self.model.z))
+            centre = np.array([self.model.x[row], self.model.y[row], self.model.z[row]])
+            x, y, z = self.model.in_file_units(centre).tolist()
             place = (None, None, None) if math.isnan(x) else (x, y, z)
             at = "" if math.isnan(x) else f" at ({x:.10g}, {y:.10g}, {z:.10g})"
             self.violations.append(

@@ -1,34 +1,42 @@
 """What the audit service does for each kind of job."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise._model import BlockModel
-from pitwise._pushbacks import PushbackDesign
-from pitwise._results import Layer, Results, RowPrices
-from pitwise._solution import Schedule
-from pitwise._study.spec import StudySpec
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.pushbacks import PushbackDesign
+from pitwise_core.mine.results import Layer, Results, RowPrices
+from pitwise_core.study.spec import StudySpec
 from pitwise_services.audit import sequence, tables
-from pitwise_services.audit.assumptions import assumptions
+from pitwise_services.audit.cashflow import cashflow_table, periods_worked, with_finance
+from pitwise_services.audit.drawn_stages import drawn_tables
+from pitwise_services.audit.dumps import Dumps
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.fleet import with_trucks
+from pitwise_services.audit.haulage import Hauls
 from pitwise_services.audit.inventory import inventories
-from pitwise_services.audit.ledger import Ledger
+from pitwise_services.audit.ledger import Ledger, Moves
 from pitwise_services.audit.limits import check_limits, limit_kinds, limits_table, read_gauge
-from pitwise_services.audit.phases import check_phases, designed_groups, phases_table
+from pitwise_services.audit.movements import movements_of
+from pitwise_services.audit.options import best_over_purchases, purchases_table, with_options
+from pitwise_services.audit.phases import check_phases, designed_groups
 from pitwise_services.audit.pit_by_pit import pit_by_pit
-from pitwise_services.audit.plan_file import plan_table, read_plan, read_pushbacks
+from pitwise_services.audit.plan_file import plan_cautions, plan_table, read_plan, read_pushbacks
+from pitwise_services.audit.plan_tables import plan_tables
 from pitwise_services.audit.reclaim_file import read_reclaim
-from pitwise_services.audit.routing import choose_destinations
-from pitwise_services.audit.sources import Source, at_best, ledger_of, place_names
+from pitwise_services.audit.routing import UNSTATED, choose_destinations
+from pitwise_services.audit.sources import Source, at_best, basis_of, ledger_of, place_names
+from pitwise_services.audit.stage_rates import check_stage_rates
+from pitwise_services.audit.stage_shapes import shape_warnings
 from pitwise_services.audit.stockpiles import replay_stockpiles
 from pitwise_services.audit.walls import check_walls
 from pitwise_services.audit.width import with_width
-from pitwise_services.audit.workings import workings_table
 
 
 def audit_pit(
@@ -46,10 +54,13 @@ def audit_pit(
     _check_ground(source, model, plan, ledger, dug, sequence.Order(), found)
     if design:
         check_walls(source, model, design, found)
-    stages = _design_layers(design)
+    if design and isinstance(source, StudySpec) and (source.pushbacks.width or _by_phase(source)):
+        found.warnings += shape_warnings(source.pushbacks, model, design)
+    stages, drawn = _design_layers(design), drawn_tables(source, model, design, found)
     results = replace(
         _results(source, model, found),
-        tables={"pit": tables.block_table(model, pit)} | _design_tables(source, model, design),
+        tables={"pit": tables.block_table(model, pit)} | _design_tables(source, model, design) | drawn,
+        drawing=design.drawing if design else None,
         pit_blocks=len(pit),
         pit_value=float(ledger.cash.sum()),
         layers=stages | _routing_layers(source, plan, ledger) | {"pit": Layer(pit, plan.period, ["pit"])},
@@ -59,7 +70,8 @@ def audit_pit(
         # Designed pushbacks need not add up to the ultimate pit.
         plan = at_best(source, model, stages["pushback"].rows)
         ledger = ledger_of(source, model, plan)
-    return replace(results, details=inventories(source, model, plan, ledger, stages.get("pushback")))
+    held = inventories(source, model, movements_of(source, model, plan, ledger), design)
+    return replace(results, details=held | tables.stage_counts(design))
 
 
 def audit_plan(
@@ -81,9 +93,13 @@ def audit_plan(
     found = Findings(model, periods)
     dug = sequence.Timeline.of(schedule, model.rows, periods)
     _check_sequence(source, model, schedule, ledger, dug, design, found)
-    flows, books, handling = _with_reclaim_and_trucks(source, model, schedule, ledger, found)
+    flows, pile, books, handling = with_reclaim_and_purchases(source, model, schedule, ledger, found, design)
     readings = [read_gauge(gauge, flows.fraction) for gauge in books.gauges]
-    cashflow = tables.cashflow_table(flows, books, check_limits(readings, periods, found))
+    cashflow, returns = cashflow_table(flows, books, check_limits(readings, periods, found)), None
+    if isinstance(source, StudySpec):
+        cashflow, returns = with_finance(
+            source, handling | {"cashflow": cashflow}, periods_worked(flows, books)
+        )
 
     files = {
         "schedule": tables.schedule_table(
@@ -96,24 +112,20 @@ def audit_plan(
     }
     if design:
         check_walls(source, model, design, found)
-        files |= _design_tables(source, model, design) | {
-            "phases": phases_table(model, design, schedule, ledger)
-        }
-    if isinstance(source, StudySpec):
-        files["workings"] = workings_table(
-            model, schedule, ledger, destinations, source.horizon.years_per_period
-        )
+        files |= _design_tables(source, model, design) | drawn_tables(source, model, design, found)
+    tonnages, details = plan_tables(source, model, movements_of(source, model, flows, books, pile), design)
+    files |= tonnages
     last = _one_class_each(schedule, schedule.period, _numbered(periods), rank=schedule.period)
     layers = {"period": last} | _routing_layers(source, schedule, ledger) | _design_layers(design)
-    from_pit = flows.block < model.rows  # Not an opening stock.
-    details = inventories(source, model, flows.only(from_pit), books.only(from_pit), layers.get("pushback"))
     results = replace(
         _results(source, model, found),
         tables=files,
+        drawing=design.drawing if design else None,
         npv=cashflow["cumulative_npv"][-1].as_py(),
+        returns=returns,
         schedule=schedule,
         layers=layers,
-        details=details | {"limit kinds": limit_kinds(readings)},
+        details=details | tables.stage_counts(design) | {"limit kinds": limit_kinds(readings)},
         units=ledger.units,
     )
     if isinstance(source, StudySpec) and source.width:
@@ -137,25 +149,38 @@ def check_plan(
     first_period: int = 1,
     design: PushbackDesign | None = None,
     reclaim: tuple[str, bytes | BinaryIO] | None = None,
+    revalued: Callable[[Schedule, PushbackDesign | None], Results] | None = None,
 ) -> Results:
     """Audit the schedule in a file, choosing whatever destinations it leaves out.
 
     `reclaim` is the name and content of the file that says what it takes from stockpiles.
+    `revalued` gives the results in place of the audit's own, from the routed plan and its pushbacks.
     """
     table = plan_table(model, name, data)
-    plan = choose_destinations(source, model, read_plan(source, model, table, first_period))
+    plan = read_plan(source, model, table, first_period)
     if reclaim and isinstance(source, StudySpec) and source.stockpiles:
         plan = replace(plan, reclaim=read_reclaim(source, model, *reclaim, first_period))
     own = None
     if design and not design.designed and isinstance(source, StudySpec):
         # Designing depends on the time allowed, so it need not give the pushbacks that the plan kept to.
-        own = read_pushbacks(source, model, table, design.shells)
-    results = audit_plan(source, model, plan, design=own or design)
+        own = read_pushbacks(source, model, table, design)
+
+    def audited(routed_within: Source) -> Results:
+        routed = choose_destinations(routed_within, model, plan, own or design)
+        return audit_plan(source, model, routed, design=own or design)
+
+    if isinstance(source, StudySpec) and source.options and (plan.destination == UNSTATED).any():
+        results = best_over_purchases(source, audited)
+    else:
+        results = audited(source)
+    if revalued and results.schedule:
+        results = revalued(results.schedule, own or design)
+    results = replace(results, warnings=(*results.warnings, *plan_cautions(table)))
     if own is None:
         return results
     warning = (
         f"The plan is checked against the pushbacks in {name}. "
-        "Their width is not checked, and ground that it gives to none counts for no lead or max_open."
+        "Ground that it gives to none counts for no lead or max_open."
     )
     return replace(results, warnings=(*results.warnings, warning))
 
@@ -175,17 +200,32 @@ def audit_windows(
     )
 
 
-def _with_reclaim_and_trucks(
-    source: Source, model: BlockModel, plan: Schedule, ledger: Ledger, found: Findings
-) -> tuple[Schedule, Ledger, dict[str, pa.Table]]:
-    """All that moves, its ledger, and the tables of stockpiles and fleets."""
-    flows, files = plan, {}
+def with_reclaim_and_purchases(
+    source: Source,
+    model: BlockModel,
+    plan: Schedule,
+    ledger: Ledger,
+    found: Findings,
+    design: PushbackDesign | None,
+) -> tuple[Schedule, IntArray | None, Ledger, dict[str, pa.Table]]:
+    """All that moves, the pile that each flow leaves, the ledger, and the tables of piles and purchases."""
+    flows, pile, files = plan, None, {}
     if isinstance(source, StudySpec) and source.stockpiles:
         replay = replay_stockpiles(source, model, plan, found)
-        flows, ledger, files = replay.flows, replay.ledger, replay.tables
+        flows, pile, ledger, files = replay.flows, replay.pile, replay.ledger, replay.tables
     if isinstance(source, StudySpec) and source.fleet:
-        ledger, files["fleet"] = with_trucks(source, model, plan, ledger)
-    return flows, ledger, files
+        hauls = Hauls(source, model, Moves(flows.block, flows.period, flows.destination, pile), design)
+        ledger, files["fleet"] = with_trucks(source, hauls, flows, ledger)
+        if any(fleet.truck for fleet in source.fleet):
+            files["haulage"] = hauls.table(flows.fraction)
+    if isinstance(source, StudySpec) and (dumps := Dumps(source, model, plan, design)).places:
+        ledger = replace(ledger, gauges=[*ledger.gauges, *dumps.capacities(flows, ledger)])
+        dumps.check_backfills(flows, ledger, found)
+        files["dumps"] = dumps.table(flows, ledger)
+    if isinstance(source, StudySpec) and source.options:
+        ledger, bought = with_options(source, flows.fraction, ledger)
+        files["purchases"] = purchases_table(source, bought)
+    return flows, pile, ledger, files
 
 
 def _check_sequence(
@@ -203,6 +243,8 @@ def _check_sequence(
         order = sequence.Order(source.schedule.variant != "lp", groups)
         if design:
             check_phases(source, model, design, plan, dug, found)
+            check_stage_rates(source, model, design, plan, found)
+            found.warnings += shape_warnings(source.pushbacks, model, design)
         else:
             found.warnings.append("No pushbacks came with this plan, so their rules were not checked.")
     else:
@@ -241,16 +283,13 @@ def _check_ground(
 
 
 def _results(source: Source, model: BlockModel, found: Findings) -> Results:
-    results = Results(
+    return Results(
         tables={},
         violations=tuple(found.violations),
         warnings=tuple(found.warnings),
         offenders=found.offenders,
-        assumptions=assumptions(source, model),
+        basis=basis_of(source, model),
     )
-    if not isinstance(source, StudySpec):
-        return results
-    return replace(results, years_per_period=source.horizon.years_per_period, timing=source.horizon.timing)
 
 
 def _design_tables(source: Source, model: BlockModel, design: PushbackDesign | None) -> dict[str, pa.Table]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)

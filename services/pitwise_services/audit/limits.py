@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pitwise._arrays import FloatArray
-from pitwise._results import RowPrices
+from pitwise_core.arrays import FloatArray
+from pitwise_core.mine.results import RowPrices
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.ledger import Gauge
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pitwise._model import MineLibInstance
+from pitwise_core.mine.model import MineLibInstance
 from pitwise_services.audit.ledger import Gauge, Ledger, Moves, by_period
 
 

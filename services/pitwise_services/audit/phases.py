@@ -6,21 +6,18 @@ An increment is the part of one pushback on one bench. Benches count from the to
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._model import BlockModel
-from pitwise._pushbacks import PushbackDesign
-from pitwise._solution import Schedule
-from pitwise._study.spec import StudySpec
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.pushbacks import PushbackDesign
+from pitwise_core.study.spec import StudySpec
+from pitwise_services.audit.classes import bench_elevations, benches_from_top
 from pitwise_services.audit.findings import Findings
-from pitwise_services.audit.inventory import bench_elevations, benches_from_top, class_totals
-from pitwise_services.audit.ledger import Ledger
 from pitwise_services.audit.sequence import SHARE_TOLERANCE, Group, Timeline
-from pitwise_services.audit.tables import named
 
 
-def _comes_before(design: PushbackDesign) -> BoolArray:
+def comes_before(design: PushbackDesign) -> BoolArray:
     """Entry [p, q] says whether p waits for q, directly or through others."""
     waits = np.zeros((len(design.names),) * 2, bool)
     for pushback, earlier in enumerate(design.waits_for):
@@ -32,7 +29,7 @@ def _comes_before(design: PushbackDesign) -> BoolArray:
 
 def designed_groups(design: PushbackDesign) -> list[Group]:
     """A designed pushback may undercut rock that is in no pushback, or in one that waits for it."""
-    waits = _comes_before(design)
+    waits = comes_before(design)
     return [
         Group(design.of_block == pushback, np.append(~waits[:, pushback], False)[design.of_block])
         for pushback in range(len(waits))
@@ -40,7 +37,7 @@ def designed_groups(design: PushbackDesign) -> list[Group]:
 
 
 @dataclass(frozen=True)
-class _Increments:
+class _DugIncrements:
     pushback: IntArray
     bench: IntArray  # Ascending within each pushback.
     dug: FloatArray  # Increments x periods: the share dug by the end of each.
@@ -69,7 +66,7 @@ def check_phases(
         ]
         found.add("schedule.variant", breaches)
 
-    up_to = _comes_before(design) | np.eye(len(design.names), dtype=bool)
+    up_to = comes_before(design) | np.eye(len(design.names), dtype=bool)
     needs = up_to[parts.pushback][:, parts.pushback] & (parts.bench[None, :] <= parts.bench[:, None])
     np.fill_diagonal(needs, False)
     apart = parts.bench[None, :] != parts.bench[:, None]
@@ -89,7 +86,7 @@ def check_phases(
 
 def _increments(
     model: BlockModel, design: PushbackDesign, plan: Schedule, dug: Timeline, found: Findings
-) -> _Increments:
+) -> _DugIncrements:
     """Also notes the blocks that are not mined in step with the rest of their increment."""
     rows, periods, benches = np.flatnonzero(design.of_block >= 0), dug.never, model.grid.shape[2]
     of_row = np.full(model.rows, -1)
@@ -123,10 +120,10 @@ def _increments(
     )
     so_far = shares.cumsum(axis=1)
     start, finish = (so_far <= SHARE_TOLERANCE).sum(axis=1), (so_far < 1 - SHARE_TOLERANCE).sum(axis=1)
-    return _Increments(pushback, bench, so_far, start, finish, titles)
+    return _DugIncrements(pushback, bench, so_far, start, finish, titles)
 
 
-def _leads(parts: _Increments, pairs: list[tuple[int, int]], benches: int) -> BoolArray:
+def _leads(parts: _DugIncrements, pairs: list[tuple[int, int]], benches: int) -> BoolArray:
     """Each increment of a pair's first needs the second's lowest that is at most `benches` below it."""
     needs = np.zeros((len(parts.bench),) * 2, bool)
     for waiting, needed in pairs:
@@ -136,7 +133,7 @@ def _leads(parts: _Increments, pairs: list[tuple[int, int]], benches: int) -> Bo
     return needs
 
 
-def _out_of_order(parts: _Increments, needs: BoolArray, strict: BoolArray) -> list[tuple[int, float, str]]:
+def _out_of_order(parts: _DugIncrements, needs: BoolArray, strict: BoolArray) -> list[tuple[int, float, str]]:
     """For each increment that runs ahead of those that it needs, the worst case."""
     breaches = []
     for n, own in enumerate(parts.dug):
@@ -155,7 +152,7 @@ def _out_of_order(parts: _Increments, needs: BoolArray, strict: BoolArray) -> li
     return breaches
 
 
-def _too_many_open(parts: _Increments, most: int, names: tuple[str, ...]) -> list[tuple[int, float, str]]:
+def _too_many_open(parts: _DugIncrements, most: int, names: tuple[str, ...]) -> list[tuple[int, float, str]]:
     breaches = []
     for period in range(parts.dug.shape[1]):
         at_work = np.intersect1d(
@@ -166,24 +163,3 @@ def _too_many_open(parts: _Increments, most: int, names: tuple[str, ...]) -> lis
             words = f"pushbacks {listed} are open in period {period + 1}, and at most {most} may be"
             breaches.append((period, float(len(at_work) - most), words))
     return breaches
-
-
-def phases_table(model: BlockModel, design: PushbackDesign, plan: Schedule, ledger: Ledger) -> pa.Table:
-    """A row for each pushback and period in which it is worked, with the benches worked."""
-    names = [*design.names, "none"]
-    slots = len(names) * ledger.periods
-    slot = design.of_block[plan.block].astype(np.int64) % len(names) * ledger.periods + plan.period
-    real = plan.fraction > SHARE_TOLERANCE
-    worked = np.zeros((slots, model.grid.shape[2]), bool)
-    worked[slot[real], benches_from_top(model, plan.block[real])] = True
-    elevation = bench_elevations(model)
-    pushback, period = np.divmod(np.arange(slots), ledger.periods)
-    columns = {
-        "pushback": named(names, pushback),
-        "period": period + 1,
-        **class_totals(slot, slots, plan, ledger),
-        "benches": worked.sum(axis=1),
-        "top_bench": elevation[worked.argmax(axis=1)],
-        "bottom_bench": elevation[::-1][worked[:, ::-1].argmax(axis=1)],
-    }
-    return pa.table(columns).take(np.flatnonzero(worked.any(axis=1)))

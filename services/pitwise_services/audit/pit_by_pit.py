@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pitwise._arrays import FloatArray
-from pitwise._model import BlockModel, MineLibInstance
-from pitwise._pushbacks import Shells
-from pitwise._solution import Schedule
-from pitwise_services.audit.inventory import benches_from_top, class_totals
+from pitwise_core.arrays import FloatArray
+from pitwise_core.mine.model import BlockModel, MineLibInstance
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.pushbacks import Shells
+from pitwise_services.audit.classes import benches_from_top
 from pitwise_services.audit.ledger import Ledger, totals
+from pitwise_services.audit.movements import Split, movements_of
 from pitwise_services.audit.sources import Source, at_best, ledger_of
 
 
@@ -30,11 +31,11 @@ def pit_by_pit(source: Source, model: BlockModel, shells: Shells) -> pa.Table:
     columns = {
         "shell": np.arange(1, count + 1),
         "revenue_factor": np.array(shells.factors, float),
-        **class_totals(shell, count, plan, ledger, running=True),
     }
+    held = Split(movements_of(source, model, plan, ledger), shell, count, running=True)
     timed = source.kind != "upit" if isinstance(source, MineLibInstance) else source.horizon.stated
     if not timed or np.isnan(model.z[0]):
-        return pa.table(columns)
+        return pa.table(columns | held.inventory())
 
     benches, limits = model.grid.shape[2], _capacities(source, model, plan, ledger)
     piece = shell * benches + benches_from_top(model, plan.block)
@@ -44,11 +45,12 @@ def pit_by_pit(source: Source, model: BlockModel, shells: Shells) -> pa.Table:
     bench_by_bench = [pieces[:, : last + 1].sum(axis=1) for last in range(count)]
     # Waiting for every plant would let a small leach pad hold up the mill, so each may also set the pace.
     spills = [[], *([other for other in limits.plants if other != pace] for pace in limits.plants)]
+    npvs = {}
     for name, orders in (("best_npv", shell_by_shell), ("worst_npv", bench_by_bench)):
-        columns[name] = np.array(
+        npvs[name] = np.array(
             [max(_npv(order, limits, spill, ledger) for spill in spills) for order in orders]
         )
-    return pa.table(columns)
+    return pa.table(columns | held.inventory(**npvs))
 
 
 def _capacities(source: Source, model: BlockModel, plan: Schedule, ledger: Ledger) -> _Capacities:

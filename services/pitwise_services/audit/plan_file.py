@@ -1,20 +1,25 @@
 """Reads a schedule that any tool wrote: a period for each block, named by id or by position."""
 
+import re
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise._errors import InputError
-from pitwise._labels import as_numbers
-from pitwise._model import BlockModel, Labels, turn_clockwise
-from pitwise._pushbacks import PushbackDesign, Shells
-from pitwise._solution import Schedule
-from pitwise._study.spec import StudySpec
-from pitwise._tables import Table, read_table
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_core.errors import InputError
+from pitwise_core.mine.labels import as_numbers
+from pitwise_core.mine.model import BlockModel, Labels, turn_clockwise
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.pushbacks import PushbackDesign
+from pitwise_core.study.spec import StudySpec
+from pitwise_core.tables import Table, read_table
+from pitwise_core.tables.table import blanks
+from pitwise_core.wording import quoted
 from pitwise_services.audit.routing import UNSTATED
 from pitwise_services.audit.sources import Source, period_count, place_names
 
+_MOST_PUSHBACKS = 200
 _BLOCK = ("block", "block_id", "id")
 _PERIOD = ("period", "year")
 _DESTINATION = ("destination", "dest")
@@ -41,7 +46,7 @@ def read_plan(source: Source, model: BlockModel, table: Table, first_period: int
         f"If the first period is {int(not first_period)}, pass --first-period {int(not first_period)}.",
         "BAD_PERIOD",
     )
-    entry, block = _blocks(table, model, listed)
+    entry, block = named_blocks(table, model, listed)
     destination = _destinations(table, place_names(source), listed)
     shares = table.find("fraction")
     fraction = table.numbers(shares, blank_ok=True)[listed] if shares else np.ones(len(listed))
@@ -49,27 +54,70 @@ def read_plan(source: Source, model: BlockModel, table: Table, first_period: int
     return Schedule(block, period[entry].astype(np.int32), destination[entry], fraction[entry])
 
 
+def plan_cautions(table: Table) -> list[str]:
+    """Where `read_plan` falls back on a default although the file seems to say more."""
+    cautions = []
+    for names, pattern, default in (
+        (("fraction",), "frac|share|percent|pct|portion|tonn|tons", "each row counts as a whole block"),
+        (_DESTINATION, "dest|rout|process|plant|sent", "destinations are chosen for it"),
+    ):
+        alike = [name for name in table.names if re.search(pattern, name, re.IGNORECASE)]
+        if alike and not table.find(*names):
+            cautions.append(f"{table.name}: {quoted(alike[0])} is not read as {names[0]}, so {default}")
+    if shares := table.find("fraction"):
+        blank = blanks(table.columns[shares]) & ~blanks(table.columns[table.require(*_PERIOD)])
+        if blank.any():
+            place = f"{table.name}, line {table.lines[blank.argmax()]} (rows like this: {blank.sum():,})"
+            cautions.append(f"{place}: has no fraction, and counts as a whole block")
+    return cautions
+
+
 def read_pushbacks(
-    study: StudySpec, model: BlockModel, table: Table, shells: Shells
+    study: StudySpec, model: BlockModel, table: Table, designed: PushbackDesign
 ) -> PushbackDesign | None:
-    """The automatic pushbacks that the plan names, if any. Each waits for the one before."""
+    """The automatic pushbacks that the plan names, if any. `designed` gives the shells and the pits."""
     column = table.find("pushback")
     if column is None or not len(listed := np.flatnonzero(table.labels(column).codes >= 0)):
         return None
-    number, count = as_numbers(table.columns[column])[listed], study.pushbacks.count
+    number, stated = as_numbers(table.columns[column])[listed], study.pushbacks.count
+    count = stated if isinstance(stated, int) else _MOST_PUSHBACKS
     advice = "Drop the column to have the pushbacks designed, or state your own in pushbacks.column."
     unknown = listed[~np.isin(number, np.arange(1, count + 1))]
     refuse_rows(table, column, unknown, f"a pushback from 1 to {count}", advice, "UNKNOWN_PUSHBACK")
-    entry, block = _blocks(table, model, listed)
+    entry, block = named_blocks(table, model, listed)
     of_block = np.full(model.rows, -1, np.int32)
     of_block[block] = number[entry] - 1
     torn = listed[entry[of_block[block] != number[entry] - 1]]
     refuse_rows(
         table, column, torn, "the same as in this block's other rows", advice, "OVERLAPPING_PUSHBACKS"
     )
-    numbers = range(int(number.max()))
-    names, waits_for = tuple(str(n + 1) for n in numbers), tuple((n - 1,) if n else () for n in numbers)
-    return PushbackDesign(shells, of_block, names, waits_for, designed=False)
+    names = tuple(str(n + 1) for n in range(int(number.max())))
+    pits = _pits(of_block, len(names), designed)
+    return PushbackDesign(
+        designed.shells, of_block, names, _waits_for(model, of_block, len(names)), False, pits=pits
+    )
+
+
+def _waits_for(model: BlockModel, of_block: IntArray, count: int) -> tuple[tuple[int, ...], ...]:
+    """The direct waits, where a pushback waits for each earlier one that lies straight above some of it."""
+    rows, columns = np.flatnonzero(of_block >= 0), model.grid.shape[0] * model.grid.shape[1]
+    bench, column = np.divmod(model.cell[rows], columns)
+    lowest, highest = np.full((count, columns), model.grid.shape[2]), np.full((count, columns), -1)
+    np.minimum.at(lowest, (of_block[rows], column), bench)
+    np.maximum.at(highest, (of_block[rows], column), bench)
+    waits = np.tril([(own < highest).any(axis=1) for own in lowest], -1)
+    for later in range(count):
+        waits[later] |= waits[waits[later]].any(axis=0)
+    return tuple(tuple(np.flatnonzero(own & ~waits[own].any(axis=0)).tolist()) for own in waits)
+
+
+def _pits(of_block: IntArray, count: int, designed: PushbackDesign) -> tuple[str, ...]:
+    """Each pushback is in the pit of the designed one with which it shares the most blocks."""
+    if not designed.pits:
+        return ()
+    both, shared = (of_block >= 0) & (designed.of_block >= 0), np.zeros((count, len(designed.pits)))
+    np.add.at(shared, (of_block[both], designed.of_block[both]), 1)
+    return tuple(designed.pits[own.argmax()] if own.any() else "" for own in shared)
 
 
 def refuse_rows(table: Table, column: str, rows: IntArray, expected: str, advice: str, reason: str) -> None:
@@ -100,8 +148,29 @@ def _destinations(table: Table, names: list[str], listed: IntArray) -> IntArray:
     return destination
 
 
-def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray, IntArray]:
-    """Pairs of a position in `listed` and a model row. The centre of a parent names all its sub-blocks."""
+def named_blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray, IntArray]:
+    """Pairs of a position in `listed` and a model row. Rows of air may be named, and are passed over."""
+    entry, rows = _named_rows(table, _with_air(model), listed)
+    rock = rows < model.rows
+    return entry[rock], rows[rock]
+
+
+def _with_air(model: BlockModel) -> BlockModel:
+    """The ids and places of the rock, and then of the air."""
+    air = model.air
+    if air is None:
+        return model
+    ids: IntArray | Labels
+    if isinstance(model.id, Labels) and isinstance(air.id, Labels):
+        ids = Labels(np.append(model.id.codes, air.id.codes), model.id.names)
+    else:
+        ids = np.append(model.ids(np.arange(model.rows)), air.ids(np.arange(air.rows)))
+    x, y, z, cell = (np.append(getattr(model, name), getattr(air, name)) for name in ("x", "y", "z", "cell"))
+    return replace(air, id=ids, x=x, y=y, z=z, cell=cell)
+
+
+def _named_rows(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray, IntArray]:
+    """The centre of a parent names all its sub-blocks."""
     axes = [found for aliases in _AXES if (found := table.find(*aliases))]
     placed = len(axes) == 3 and not np.isnan(model.x[:1]).any()
     # Another tool's `id` may follow its own numbering, so position counts for more.
@@ -120,7 +189,7 @@ def _blocks(table: Table, model: BlockModel, listed: IntArray) -> tuple[IntArray
             "MISSING_COLUMN",
             file=table.name,
         )
-    x, y, z = (table.numbers(axis)[listed] for axis in axes)
+    x, y, z = (table.numbers(axis)[listed] * model.metres_per_unit for axis in axes)
     entry, rows = _rows_by_place(model, x, y, z)
     advice = "Give the blocks' centres, in the model's own coordinates."
     expected = f"this row's x, y and z to be the centre of a block of {model.source}"
@@ -132,7 +201,7 @@ def _refuse_elsewhere(
     table: Table, column: str, axes: list[str], model: BlockModel, listed: IntArray, rows: IntArray
 ) -> None:
     """Ids that follow another numbering would otherwise be read, without a sign, as other blocks."""
-    stated = np.array([table.numbers(axis, blank_ok=True)[listed] for axis in axes])
+    stated = np.array([table.numbers(axis, blank_ok=True)[listed] for axis in axes]) * model.metres_per_unit
     apart = np.linalg.norm(stated - [model.x[rows], model.y[rows], model.z[rows]], axis=0)
     expected = f"the block of {model.source} at this row's x, y and z"
     advice = "Drop either this column or the coordinates, whichever is wrong."

@@ -4,11 +4,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from pitwise._arrays import IntArray
-from pitwise._model import BlockModel, Labels
-from pitwise._solution import Reclaim
-from pitwise._study.spec import StudySpec
-from pitwise._tables import Table, read_table
+from pitwise_core.arrays import IntArray
+from pitwise_core.mine.model import BlockModel, Labels
+from pitwise_core.mine.plans import Reclaim
+from pitwise_core.study.spec import StudySpec
+from pitwise_core.tables import Table, read_table
 from pitwise_services.audit.plan_file import positions_by_name, refuse_rows, rows_by_id
 
 

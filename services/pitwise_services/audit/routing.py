@@ -4,20 +4,31 @@ Blocks start in one group per period, and a small LP routes each group as one. I
 best destination; groups that disagree are split. When none disagrees, the LP's answer is the best of all.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._errors import ServiceError
-from pitwise._model import BlockModel
-from pitwise._solution import Schedule
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.errors import ServiceError
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.pushbacks import PushbackDesign
+from pitwise_core.study.spec import StudySpec
+from pitwise_services.audit.dumps import Dumps
+from pitwise_services.audit.findings import Findings
+from pitwise_services.audit.fleet import truck_limits, with_hourly_costs
+from pitwise_services.audit.haulage import Hauls
 from pitwise_services.audit.ledger import Ledger, Moves
 from pitwise_services.audit.sources import Source, destination_names, ledger_of
+from pitwise_services.audit.stockpiles import replay_stockpiles
 
 UNSTATED = -1  # The destination of an entry that has none yet.
+_Used = tuple[FloatArray, FloatArray | None]  # Per reading of a limit: its sum, and a ratio's divisor.
+_Completing = Callable[[Moves, Ledger], Ledger]
 
 
 @dataclass(frozen=True)
@@ -32,31 +43,69 @@ class _Choice:
     most_missed: FloatArray
 
 
-def choose_destinations(source: Source, model: BlockModel, plan: Schedule) -> Schedule:
+def choose_destinations(
+    source: Source, model: BlockModel, plan: Schedule, design: PushbackDesign | None = None
+) -> Schedule:
     """Where no routing meets the hard limits, they are missed by as little as they can be."""
+    ways, unstated = len(destination_names(source)), plan.destination == UNSTATED
+    if ways == 1 or not unstated.any():
+        return replace(plan, destination=np.where(unstated, 0, plan.destination))
+    # Nothing is chosen for a stockpile, but what it takes in and gives back counts towards the limits.
+    stocked = replace(plan.only(plan.destination >= ways), reclaim=plan.reclaim)
+    complete = partial(_with_dumps_and_trucks, source, model, plan, design)
+    used = _readings(source, model, stocked, complete)
+    rest = _routed(source, model, plan.only(plan.destination < ways), used, complete)
+    block, period, destination, fraction = (
+        np.append(getattr(rest, name), getattr(stocked, name))
+        for name in ("block", "period", "destination", "fraction")
+    )
+    return Schedule(block, period, destination, fraction, plan.reclaim)
+
+
+def _with_dumps_and_trucks(
+    source: Source,
+    model: BlockModel,
+    plan: Schedule,
+    design: PushbackDesign | None,
+    moves: Moves,
+    ledger: Ledger,
+) -> Ledger:
+    if not isinstance(source, StudySpec):
+        return ledger
+    dumps, hauls = Dumps(source, model, plan, design), Hauls(source, model, moves, design)
+    gauges = [*dumps.capacities(moves, ledger), *dumps.backfill_limits(moves, ledger)]
+    gauges += truck_limits(source, hauls, moves)
+    return with_hourly_costs(source, hauls, moves, replace(ledger, gauges=ledger.gauges + gauges))
+
+
+def _readings(
+    source: Source, model: BlockModel, stocked: Schedule, complete: _Completing
+) -> dict[str, _Used]:
+    """By limit: what the stockpiles alone add to it."""
+    if not isinstance(source, StudySpec) or not source.stockpiles:
+        return {}
+    replay = replay_stockpiles(source, model, stocked, Findings(model, source.horizon.periods))
+    flows, share = replay.flows, replay.flows.fraction
+    ledger = complete(Moves(flows.block, flows.period, flows.destination, replay.pile), replay.ledger)
+    return {
+        gauge.name: (gauge.amount @ share, None if gauge.per is None else gauge.per @ share)
+        for gauge in ledger.gauges
+    }
+
+
+def _routed(
+    source: Source, model: BlockModel, plan: Schedule, used: dict[str, _Used], complete: _Completing
+) -> Schedule:
     ways = len(destination_names(source))
-    if (stocked := plan.destination >= ways).any():
-        # Nothing is chosen for a stockpile, so its entries only pass through.
-        fields = (plan.block, plan.period, plan.destination, plan.fraction)
-        rest = choose_destinations(source, model, plan.only(~stocked))
-        chosen = (rest.block, rest.period, rest.destination, rest.fraction)
-        block, period, destination, fraction = (
-            np.append(a, b[stocked]) for a, b in zip(chosen, fields, strict=True)
-        )
-        return Schedule(block, period, destination, fraction)
-    if ways == 1:
-        return replace(plan, destination=np.zeros_like(plan.destination))
-    if not (plan.destination == UNSTATED).any():
-        return plan
     entries = len(plan.block)
     moves = Moves(plan.block.repeat(ways), plan.period.repeat(ways), np.tile(np.arange(ways), entries))
-    ledger = ledger_of(source, model, moves)
+    ledger = complete(moves, ledger_of(source, model, moves))
     stated = plan.destination[:, None]
     allowed = np.where(stated == UNSTATED, ledger.admitted.reshape(-1, ways), stated == np.arange(ways))
     allowed[~allowed.any(axis=1), -1] = True  # Nowhere takes it; the audit will say so.
     share = plan.fraction.repeat(ways)
     worth = (ledger.cash * ledger.discount[moves.period] * share).reshape(-1, ways)
-    use, room, fine = _ceilings(ledger, share)
+    use, room, fine = _ceilings(ledger, share, used)
     money = max(float(abs(np.where(allowed, worth, -np.inf).max(axis=1)).mean()), 1e-9)
 
     group = plan.period.astype(np.int64)
@@ -75,7 +124,9 @@ def choose_destinations(source: Source, model: BlockModel, plan: Schedule) -> Sc
     return Schedule(plan.block[entry], plan.period[entry], destination, fraction)
 
 
-def _ceilings(ledger: Ledger, share: FloatArray) -> tuple[Any, FloatArray, FloatArray]:
+def _ceilings(
+    ledger: Ledger, share: FloatArray, used: dict[str, _Used]
+) -> tuple[Any, FloatArray, FloatArray]:
     """Every limit as use @ x <= room, in units of a typical block, and its fine (inf where hard)."""
     none: FloatArray = np.zeros(0)
     uses, rooms, fines = [sparse.csr_array((0, len(share)))], [none], [none]
@@ -88,6 +139,9 @@ def _ceilings(ledger: Ledger, share: FloatArray) -> tuple[Any, FloatArray, Float
             use, room = gauge.amount.tocsr()[rows], limit[rows]
             if gauge.per is not None:
                 use, room = use - gauge.per.tocsr()[rows].multiply(room[:, None]), np.zeros(len(rows))
+            if gauge.name in used:
+                total, divisor = used[gauge.name]
+                room = room - total[rows] + (0 if divisor is None else limit[rows] * divisor[rows])
             use = sparse.csr_array(use.multiply(share[None, :]))
             use.eliminate_zeros()
             typical = float(abs(use.data).mean()) if use.nnz else 1.0

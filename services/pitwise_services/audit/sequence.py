@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._model import BlockModel, MineLibInstance
-from pitwise._solution import Schedule
-from pitwise._study import in_area, slope_zones
-from pitwise._study.spec import StudySpec
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.mine.model import BlockModel, MineLibInstance
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.study import in_area, slope_zones
+from pitwise_core.study.spec import StudySpec
 from pitwise_services.audit.cones import least_claim, pattern_cone, slope_cones
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.ledger import totals
@@ -91,7 +91,7 @@ def check_whole_blocks(model: BlockModel, dug: Timeline, found: Findings) -> Non
     )
     if model.sub_blocked:
         parent = _by_cell(model, np.minimum, dug.start, dug.never)[model.cell]
-        late = np.flatnonzero((dug.start > parent) & (model.tonnes > 0))
+        late = np.flatnonzero(dug.start > parent)
         found.add_blocks(
             "sub_block",
             late,
@@ -127,13 +127,11 @@ def undercut(
         cones = slope_cones(profiles, grid, source.slope.benches)
     zones = np.zeros((len(cones), grid.cells), bool)
     zones[zone_of[mined], model.cell[mined]] = True
-    # Many exports list air as blocks that weigh nothing, and a plan need not dig those.
-    rock = model.tonnes > 0
     air = np.ones(grid.cells, bool)
-    air[model.cell[rock]] = False
+    air[model.cell] = False
     least = least_claim(claims.reshape(shape), list(zones.reshape(-1, *shape)), cones, air.reshape(shape))
     claim = least.ravel()[model.cell]
-    rows = np.flatnonzero(rock & (claim // model.rows < gone))
+    rows = np.flatnonzero(claim // model.rows < gone)
     return rows, claim[rows] % model.rows
 
 
@@ -160,11 +158,11 @@ def check_sinking(study: StudySpec, model: BlockModel, dug: Timeline, order: Ord
     if study.mining.sinking_rate is None:
         return
     grid = model.grid
-    benches = study.mining.sinking_rate.blocks_within(grid.size[2])
-    over = model.cell + benches * grid.shape[0] * grid.shape[1]
+    benches = np.array([rate.blocks_within(grid.size[2]) for rate in study.mining.sinking_rate])
     cases = []
     for due, gone in order.comparisons(dug):
-        cleared = _by_cell(model, np.maximum, np.where(model.tonnes > 0, gone, -1), -1)
+        cleared = _by_cell(model, np.maximum, gone, -1)
+        over = model.cell + benches.take(due, mode="clip") * grid.shape[0] * grid.shape[1]
         rows = np.flatnonzero((due < dug.never) & (over < grid.cells))
         rows = rows[cleared[over[rows]] >= due[rows]]
         cases.append((rows, due[rows], cleared[over[rows]]))
@@ -174,8 +172,9 @@ def check_sinking(study: StudySpec, model: BlockModel, dug: Timeline, order: Ord
         rows,
         due,
         lambda n: (
-            f"is {found.when(due[n])}, but the block {benches} "
-            f"bench{'es' * (benches > 1)} above it must go a period earlier and is {found.when(gone[n])}"
+            f"is {found.when(due[n])}, but the block {benches[due[n]]} "
+            f"bench{'es' * (int(benches[due[n]]) > 1)} above it must go a period earlier "
+            f"and is {found.when(gone[n])}"
         ),
         gone + 1 - due,
     )
@@ -201,7 +200,7 @@ def check_areas(study: StudySpec, model: BlockModel, dug: Timeline, found: Findi
             _blame(found, f"areas.{area.name}.earliest", early, dug.start, rule, area.earliest)
         if found.periods and area.latest is not None:
             rule = f"its area must be gone by period {area.latest + 1}"
-            late = inside & (dug.finish > area.latest) & (model.tonnes > 0)
+            late = inside & (dug.finish > area.latest)
             _blame(found, f"areas.{area.name}.latest", late, dug.finish, rule, area.latest)
 
 

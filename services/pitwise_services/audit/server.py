@@ -1,33 +1,40 @@
 """The audit service: messages in, messages out."""
 
 import dataclasses
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pitwise._cave_plan import CavePlan
-from pitwise._control import Control
-from pitwise._errors import InputError
-from pitwise._hosting.steps import Worker
-from pitwise._model import BlockModel
-from pitwise._pit import Pit
-from pitwise._problem import Problem
-from pitwise._pushbacks import PushbackDesign
-from pitwise._results import Results, RowPrices
-from pitwise._shovel_case import ShovelCase
-from pitwise._solution import Solution
 from pitwise.v1 import audit_pb2 as pb
-from pitwise.v1.worker_pb2 import Mine
+from pitwise.v1.worker_pb2 import Mine, Remarks
+from pitwise_core.control import Control
+from pitwise_core.errors import InputError
+from pitwise_core.hosting.steps import Worker
+from pitwise_core.mine.cave_plan import CavePlan
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.pit import Pit
+from pitwise_core.mine.plans import Schedule, Solution
+from pitwise_core.mine.pushbacks import PushbackDesign
+from pitwise_core.mine.results import Results, RowPrices
+from pitwise_core.mine.shovel_case import ShovelCase
+from pitwise_core.mine.shovel_summary import summary_details, summary_text
+from pitwise_core.study.spec import StudySpec
+from pitwise_services.audit.drawn_files import read_drawn_stages
 from pitwise_services.audit.jobs import audit_pit, audit_plan, audit_windows, check_plan
+from pitwise_services.audit.plan_file import plan_table
+from pitwise_services.audit.risk import risk_figures
 from pitwise_services.audit.shovel_replay import replay
-from pitwise_services.audit.shovel_summary import summary_details, summary_text
+from pitwise_services.audit.simulations import audit_simulated, mean_pit_value
 
 
-class Servicer(Worker):
+class AuditServicer(Worker):
     def AuditPit(self, request: pb.AuditPitRequest, control: Control) -> pb.AuditPitResponse:
-        results = audit_pit(
-            *self._mine(request.mine), self.store.load(request.pit, Pit).blocks, self._design(request)
-        )
+        (source, model), pit = self._mine(request.mine), self.store.load(request.pit, Pit).blocks
+        results = audit_pit(source, model, pit, self._design(request))
+        if _is_simulated(source):
+            results = dataclasses.replace(results, pit_value=mean_pit_value(source, model, pit))
         return pb.AuditPitResponse(audit=self._audit(results))
 
     def AuditWindows(self, request: pb.AuditWindowsRequest, control: Control) -> pb.AuditWindowsResponse:
@@ -36,32 +43,54 @@ class Servicer(Worker):
         return pb.AuditWindowsResponse(audit=self._audit(results))
 
     def AuditPlan(self, request: pb.AuditPlanRequest, control: Control) -> pb.AuditPlanResponse:
-        solution, rows = (
-            self.store.load(request.solution, Solution),
-            self.store.load(request.problem, Problem).rows,
-        )
+        solution = self.store.load(request.solution, Solution)
         if solution.schedule is None:
             raise InputError("this solution holds no schedule", "WRONG_ARTIFACT")
-        results = audit_plan(
-            *self._mine(request.mine),
+        source, model = self._mine(request.mine)
+        audit: Callable[..., Results] = audit_plan
+        if _is_simulated(source):
+            tested = self.store.load(request.held_out, Solution) if request.HasField("held_out") else solution
+            audit = partial(audit_simulated, held_out=tested.schedule)
+        results = audit(
+            source,
+            model,
             solution.schedule,
             pit=self.store.load(request.pit, Pit).blocks,
-            prices=RowPrices(rows.name, rows.period, solution.duals),
+            prices=RowPrices(solution.row_name, solution.row_period, solution.duals)
+            if solution.row_name
+            else None,
             design=self._design(request),
         )
         return pb.AuditPlanResponse(audit=self._audit(results))
 
     def CheckPlan(self, request: pb.CheckPlanRequest, control: Control) -> pb.CheckPlanResponse:
         plan, reclaim = self.store.read(request.plan.artifact), request.reclaim
+        source, model = self._mine(request.mine)
+
+        def revalued(schedule: Schedule, design: PushbackDesign | None) -> Results:
+            return audit_simulated(source, model, schedule, design=design)
+
         results = check_plan(
-            *self._mine(request.mine),
+            source,
+            model,
             request.plan.name,
             plan,
             request.first_period,
             reclaim=(reclaim.name, self.store.read(reclaim.artifact)) if reclaim.name else None,
+            revalued=revalued if _is_simulated(source) else None,
             design=self._design(request),
         )
         return pb.CheckPlanResponse(audit=self._audit(results))
+
+    def ReadDrawnStages(
+        self, request: pb.ReadDrawnStagesRequest, control: Control
+    ) -> pb.ReadDrawnStagesResponse:
+        model = self.store.load(request.mine.model, BlockModel)
+        files = [request.shells, request.ramps, *([request.stages] if request.stages.name else [])]
+        tables = (plan_table(model, file.name, self.store.read(file.artifact)) for file in files)
+        design = read_drawn_stages(model, self.store.load(request.labels, PushbackDesign), *tables)
+        note = f"the plan is checked against the stages in {request.shells.name} and {request.ramps.name}"
+        return pb.ReadDrawnStagesResponse(design=self.store.save(design), remarks=Remarks(notes=[note]))
 
     def AuditTransition(
         self, request: pb.AuditTransitionRequest, control: Control
@@ -120,9 +149,23 @@ class Servicer(Worker):
             width_satisfied=results.width_satisfied,
             short_of_width=results.short_of_width,
         )
+        if plan := results.schedule:
+            audit.mines_nothing = not (plan.fraction.any() or (plan.reclaim and plan.reclaim.tonnes.any()))
+        if returns := results.returns:
+            figures = dataclasses.asdict(returns)
+            if options := figures.pop("options"):
+                audit.options.update(options)
+            audit.MergeFrom(pb.Audit(**figures))
+        if results.risk:
+            audit.risk.update(risk_figures(results.risk))
+            audit.held_out_npvs.extend(results.risk.npvs[len(results.risk.planned) :].tolist())
         for violation in results.violations:
             facts = {
                 name: value for name, value in dataclasses.asdict(violation).items() if value is not None
             }
             audit.violations.add().update({name: np.asarray(value).item() for name, value in facts.items()})
         return audit
+
+
+def _is_simulated(source: object) -> bool:
+    return isinstance(source, StudySpec) and source.simulations is not None

@@ -12,8 +12,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from pitwise._arrays import FloatArray
-from pitwise._shovel_case import GRADE_OBJECTIVE, Face, Feed, Replay, ShovelCase, ShovelPlan, Task
+from pitwise_core.arrays import FloatArray
+from pitwise_core.mine.shovel_case import (
+    GRADE_OBJECTIVE,
+    Face,
+    Feed,
+    ShovelCase,
+    ShovelPlan,
+    ShovelReplay,
+    Task,
+)
 from pitwise_services.audit.shovel_tasks import (
     HOUR_TOLERANCE,
     TONNE_TOLERANCE,
@@ -26,9 +34,9 @@ from pitwise_services.audit.shovel_tasks import (
 _METAL_TOLERANCE = 1e-3  # kt * %
 
 
-def replay(case: ShovelCase, plan: ShovelPlan) -> Replay:
+def replay(case: ShovelCase, plan: ShovelPlan) -> ShovelReplay:
     if faults := list(unknown_things(case, plan)):
-        return Replay(plan, tuple(faults), (), {}, {}, (), {})
+        return ShovelReplay(plan, tuple(faults), (), {}, {}, (), {})
     mine = _Mine(case, plan)
     values = dict.fromkeys(["dO", "dP", "dW", "dD", "travel_time", "travel_cost"], 0.0)
     for shovel in case.shovels:
@@ -63,7 +71,7 @@ def replay(case: ShovelCase, plan: ShovelPlan) -> Replay:
         "direct": (direct, case.plant_target_kt),
         "mined_ore": (direct + stocked, case.ore_target_kt),
     }
-    return Replay(
+    return ShovelReplay(
         plan=plan,
         violations=tuple(faults),
         warnings=(*mine.overflows(), *mine.unchecked_crews()),

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
 
-from pitwise._shovel_case import DUMP, Shovel, ShovelCase, ShovelPlan, Task
+from pitwise_core.mine.shovel_case import DUMP, Shovel, ShovelCase, ShovelPlan, Task
 
 TONNE_TOLERANCE = 1e-4  # kt
 HOUR_TOLERANCE = 1e-4

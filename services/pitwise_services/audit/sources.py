@@ -5,15 +5,33 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pitwise._arrays import IntArray
-from pitwise._model import BlockModel, MineLibInstance
-from pitwise._solution import Schedule
-from pitwise._study.spec import StudySpec
+from pitwise_core.arrays import IntArray
+from pitwise_core.mine.model import BlockModel, MineLibInstance
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.results import Basis, InstanceOutline
+from pitwise_core.study.spec import StudySpec
 from pitwise_services.audit.ledger import Ledger, Moves
 from pitwise_services.audit.minelib_ledger import minelib_ledger
 from pitwise_services.audit.study_ledger import study_ledger
 
 Source: TypeAlias = StudySpec | MineLibInstance
+
+
+def basis_of(source: Source, model: BlockModel) -> Basis:
+    rules = source if isinstance(source, StudySpec) else _outline(source)
+    return Basis(rules, model.source, model.rows, float(model.tonnes.sum()), model.grid)
+
+
+def _outline(instance: MineLibInstance) -> InstanceOutline:
+    return InstanceOutline(
+        instance.name,
+        instance.kind,
+        len(instance.arcs.needs),
+        instance.periods,
+        instance.discount_rate,
+        instance.resource_min,
+        instance.resource_max,
+    )
 
 
 def period_count(source: Source) -> int:

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._model import BlockModel
-from pitwise._solution import Reclaim, Schedule
-from pitwise._study.openings import opened, with_openings
-from pitwise._study.spec import Stockpile, StudySpec
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.plans import Reclaim, Schedule
+from pitwise_core.study.openings import opened, with_openings
+from pitwise_core.study.spec import Stockpile, StudySpec
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.ledger import Gauge, Ledger, Moves, by_period, totals
 from pitwise_services.audit.limits import TOLERANCE
@@ -27,6 +27,7 @@ class Replay:
     flows: Schedule  # The plan's entries, then one for each block in each reclaim.
     ledger: Ledger  # Of the flows, with the piles' own limits.
     tables: dict[str, pa.Table]
+    pile: IntArray  # For each of the flows, the stockpile that it is reclaimed from; -1 for the pit.
 
 
 def replay_stockpiles(study: StudySpec, model: BlockModel, plan: Schedule, found: Findings) -> Replay:
@@ -66,6 +67,7 @@ def replay_stockpiles(study: StudySpec, model: BlockModel, plan: Schedule, found
             "reclaim": _reclaim_table(study, model, reclaim),
             "stockpiles": pa.concat_tables(levels, promote_options="default"),
         },
+        source,
     )
 
 

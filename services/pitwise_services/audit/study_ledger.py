@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray
-from pitwise._model import BlockModel
-from pitwise._study import evaluate, holds
-from pitwise._study.spec import Balance, Cost, Destination, Limit, PerBlock, Range, Stockpile, StudySpec
+from pitwise_core.arrays import BoolArray, FloatArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.study import evaluate, holds
+from pitwise_core.study.spec import Balance, Cost, Destination, Limit, PerBlock, Range, Stockpile, StudySpec
 from pitwise_services.audit.ledger import Gauge, Ledger, Moves, by_period
 
 
@@ -77,8 +77,10 @@ class _Books:
         return np.where(chosen, evaluate(quantity, self.model, rows)[self.moves.block], 0.0)
 
     def cost(self, cost: Cost, chosen: BoolArray) -> FloatArray:
-        factor: FloatArray = np.array(cost.per_period)[self.moves.period]
-        return self.read(cost.per_block, chosen) * factor
+        per_tonne = np.zeros(len(chosen))
+        for term in cost.terms:
+            per_tonne += self.read(term.per_block, chosen) * np.array(term.per_period)[self.moves.period]
+        return per_tonne
 
     def enter_destination(self, destination: Destination, sent: BoolArray) -> None:
         taken = sent & holds(destination.where, self.model)[self.moves.block]
@@ -136,7 +138,7 @@ class _Books:
         self.add_gauge(f"limits.{limit.name}", unit, amount, limit.range, per, penalty)
 
     def enter_balance(self, balance: Balance) -> None:
-        """Each period's tonnes as a multiple of those of the period before."""
+        """Each period's tonnes a year, as a multiple of those of the period before."""
         periods = self.study.horizon.periods
         later = np.arange(balance.start + 1, self.study.horizon.mining_periods)
         lower = np.full(len(later), 1 - balance.down if balance.down < 1 else -np.inf)
@@ -145,8 +147,9 @@ class _Books:
         for index, destination in enumerate(self.study.destinations):
             if destination.name in balance.destinations:
                 flows[f"schedule.balance.{destination.name}"] = self.feed * (self.moves.destination == index)
+        years = np.array(self.study.horizon.lengths)[self.moves.period] / max(self.study.horizon.lengths)
         for key, flow in flows.items():
-            totals = by_period(flow, self.moves.period, periods).tocsr()
+            totals = by_period(flow / years, self.moves.period, periods).tocsr()
             unit = "times the period before"
             self.gauges.append(Gauge(key, unit, later, totals[later], lower, upper, totals[later - 1]))
 

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise._model import BlockModel
-from pitwise._pushbacks import PushbackDesign
-from pitwise._solution import Schedule
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.pushbacks import PushbackDesign
 from pitwise_services.audit.ledger import Ledger, totals
 
 
 def block_table(model: BlockModel, rows: IntArray, **columns: Any) -> pa.Table:
     """`block,x,y,z` for these rows, then the columns given."""
     # Rounding hides the last bits that turning or scaling a grid leaves in a coordinate.
-    place = {axis: blank_nan(getattr(model, axis)[rows].round(6)) for axis in "xyz"}
+    place = {axis: blank_nan(model.in_file_units(getattr(model, axis)[rows]).round(6)) for axis in "xyz"}
     return pa.table({"block": model.ids(rows), **place, **columns})
 
 
@@ -64,6 +64,14 @@ def shells_table(model: BlockModel, design: PushbackDesign) -> pa.Table:
     )
 
 
+def stage_counts(design: PushbackDesign | None) -> dict[str, pa.Table]:
+    """The designer's estimate for each number of pushbacks that it tried, if it chose the number."""
+    if design is None or not design.npv_by_count:
+        return {}
+    counts, npvs = zip(*sorted(design.npv_by_count), strict=True)
+    return {"stage counts": pa.table({"count": counts, "npv": npvs})}
+
+
 def periods_table(plan: Schedule, ledger: Ledger, destinations: list[str]) -> pa.Table:
     """A row for every period and destination. Its cash leaves out what no block causes, such as capital."""
     slots = ledger.periods * len(destinations)
@@ -79,32 +87,4 @@ def periods_table(plan: Schedule, ledger: Ledger, destinations: list[str]) -> pa
     money = {"cash": cash, "discounted_cash": cash * ledger.discount[period]}
     return pa.table(
         {"period": period + 1, "destination": named(destinations, destination)} | amounts | grades | money
-    )
-
-
-def cashflow_table(plan: Schedule, ledger: Ledger, penalties: FloatArray) -> pa.Table:
-    """A row for each period. The last `cumulative_npv` is the plan's NPV."""
-
-    def total(amount: FloatArray) -> FloatArray:
-        return totals(plan.period, amount * plan.fraction, ledger.periods)
-
-    revenue = total(ledger.revenue)
-    costs = {
-        "mining_cost": total(ledger.mining_cost),
-        "processing_cost": total(ledger.processing_cost),
-        "fixed_cost": ledger.fixed_cost,
-        "capital": ledger.capital,
-        "penalties": penalties,
-    }
-    cash = revenue - sum(costs.values())
-    return pa.table(
-        {
-            "period": np.arange(1, ledger.periods + 1),
-            "revenue": revenue,
-            **costs,
-            "cash": cash,
-            "discount_factor": ledger.discount,
-            "discounted_cash": cash * ledger.discount,
-            "cumulative_npv": np.cumsum(cash * ledger.discount),
-        }
     )

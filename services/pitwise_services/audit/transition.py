@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pitwise._cave_plan import BOTH, CAVE, PIT, CavePlan, cave_as_mine, required_cave
-from pitwise._model import BlockModel
-from pitwise._results import Results
-from pitwise._solution import Schedule
-from pitwise._study.spec import Cave, Range, StudySpec
-from pitwise_services.audit.assumptions import assumptions
+from pitwise_core.mine.cave_plan import BOTH, CAVE, PIT, CavePlan, cave_as_mine, required_cave
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.plans import Schedule
+from pitwise_core.mine.results import Results, Returns
+from pitwise_core.study.spec import Range, StudySpec
+from pitwise_services.audit.cashflow import COSTS, with_finance
 from pitwise_services.audit.cave_draws import AuditedCave, audit_cave
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.jobs import audit_plan
 from pitwise_services.audit.limits import limit_kinds
+from pitwise_services.audit.reserves import cave_classes, movements_table, reserves_table
 from pitwise_services.audit.sequence import Timeline, check_areas
+from pitwise_services.audit.sources import basis_of
 
 _FIGURES = ("development", "advance", "first_cave_period", "pit_npv", "cave_npv", "npv", "bound")
 
@@ -73,15 +75,14 @@ def audit_transition(
         assert no_pit.schedule is not None
         check_areas(study, model, Timeline.of(no_pit.schedule, model.rows, study.horizon.periods), found)
     chosen = valued[0]
-    results = chosen.pit if chosen.cave is None else _combined(chosen, chosen.cave)
-    compared = {"levels": _levels_table(valued, ceilings), "options": _worth_table(study, valued)}
-    stated = chosen.pit.assumptions if chosen.trial.pit else assumptions(study, model)
+    results = chosen.pit if chosen.cave is None else _combined(study, chosen, chosen.cave)
+    compared = {"levels": _levels_table(valued, ceilings, model), "options": _worth_table(study, valued)}
     results = replace(
         results,
         tables=results.tables | compared,
         violations=(*results.violations, *found.violations),
         offenders=results.offenders | found.offenders,
-        assumptions=(*stated, *_cave_assumptions(required_cave(study))),
+        basis=basis_of(study, model),
     )
     return results, [entry.npv for entry in valued]
 
@@ -94,24 +95,33 @@ def _with_other_footprint(study: StudySpec) -> StudySpec:
 def _no_pit(study: StudySpec, model: BlockModel) -> Results:
     idle = cave_as_mine(study)
     plant = replace(idle.destinations[0], feed=Range(), blends=())
-    idle = replace(idle, mining=replace(idle.mining, tonnes=Range()), destinations=(plant,))
+    idle = replace(
+        idle, mining=replace(idle.mining, tonnes=Range()), destinations=(plant,), finance=study.finance
+    )
     none = np.zeros(0, np.int64)
     results = audit_plan(idle, model, Schedule(none, none, none, np.zeros(0)))
     tables = results.tables | {"periods": results.tables["periods"].slice(0, 0)}
     return replace(results, tables=tables, layers={}, details={"limit kinds": results.details["limit kinds"]})
 
 
-def _combined(chosen: _Valued, cave: AuditedCave) -> Results:
+def _combined(study: StudySpec, chosen: _Valued, cave: AuditedCave) -> Results:
     pit, counted = chosen.pit, [reading.gauge.name for reading in cave.readings]
 
     def stacked(of_pit: pa.Table, of_cave: pa.Table) -> pa.Table:
-        if "name" in of_pit.column_names:  # A shared plant's limits are read anew, with both mines.
+        if of_pit.column_names[0] == "name":  # A shared plant's limits are read anew, with both mines.
             of_pit = of_pit.take(np.flatnonzero([name not in counted for name in of_pit["name"].to_pylist()]))
         return pa.concat_tables([of_pit, of_cave], promote_options="permissive")
 
+    cashflow, returns = _cashflow(study, pit, cave)
+    caved = cave_classes(study, cave.moves)
+    reserves, movements = reserves_table(cave.moves, caved), movements_table(study, cave.moves, caved)
+    if chosen.trial.pit:
+        reserves = stacked(pit.tables["reserves"], reserves)
+        movements = stacked(pit.details["movements"], movements)
     tables = {
+        "reserves": reserves,
         "periods": stacked(pit.tables["periods"], cave.periods).sort_by("period"),
-        "cashflow": _cashflow(pit.tables["cashflow"], cave),
+        "cashflow": cashflow,
         "limits": stacked(pit.tables["limits"], cave.limits),
         "draws": cave.draws,
         "footprint": cave.footprint,
@@ -123,28 +133,30 @@ def _combined(chosen: _Valued, cave: AuditedCave) -> Results:
     return replace(
         pit,
         npv=chosen.npv,
+        returns=returns,
         tables=pit.tables | tables,
         layers={"mine": cave.layers["mine"]} | pit.layers | cave.layers,
-        details=pit.details | {"limit kinds": kinds},
+        details=pit.details | {"limit kinds": kinds, "movements": movements},
     )
 
 
-def _cashflow(pit: pa.Table, cave: AuditedCave) -> pa.Table:
-    """Development joins the capital of period 1, and is not discounted."""
-    columns = {name: pit[name].to_numpy().copy() for name in pit.column_names}
-    for name in set(cave.cashflow.column_names) & set(columns) - {"period", "discount_factor"}:
-        columns[name] += cave.cashflow[name].to_numpy()
+def _cashflow(study: StudySpec, pit: Results, cave: AuditedCave) -> tuple[pa.Table, Returns]:
+    """Of both mines together. Development joins the capital of period 1, and is not discounted."""
+    periods, of_pit = study.horizon.periods, pit.tables["cashflow"]
+    columns = {
+        name: of_pit[name].to_numpy()[:periods] + cave.cashflow[name].to_numpy()
+        for name in ("revenue", *COSTS)
+    }
     columns["capital"][0] += cave.development
-    columns["cash"][0] -= cave.development
-    columns["discounted_cash"][0] -= cave.development
-    columns["cumulative_npv"] -= cave.development
-    return pa.table(columns)
+    return with_finance(study, pit.tables | {"cashflow": pa.table(columns)}, periods, cave.development)
 
 
-def _levels_table(valued: list[_Valued], ceilings: Sequence[Ceiling]) -> pa.Table:
+def _levels_table(valued: list[_Valued], ceilings: Sequence[Ceiling], model: BlockModel) -> pa.Table:
     rows = []
     for ceiling in ceilings:
         row: dict[str, Any] = vars(ceiling) | {"status": ceiling.verdict}
+        if ceiling.level is not None:
+            row["level"] = round(ceiling.level / model.metres_per_unit, 6)
         for entry in valued:
             trial = entry.trial
             if not trial.varied and (trial.option, trial.cave and trial.cave.level) == (
@@ -190,19 +202,3 @@ def _worth_table(study: StudySpec, valued: list[_Valued]) -> pa.Table:
         rows.append({"option": subject, "worth": worth, "against": unknown if worth is None else against})
     schema = pa.schema({"option": pa.string(), "worth": pa.float64(), "against": pa.string()})
     return pa.Table.from_pylist(rows, schema)
-
-
-def _cave_assumptions(cave: Cave) -> list[tuple[str, str]]:
-    footprint = "the best connected footprint" if cave.footprint == "best" else "the whole level"
-    order = (
-        "both mines may work at once"
-        if cave.order == "together"
-        else "the cave starts once the pit has closed"
-    )
-    plant = f"shares {cave.plant.name} with the pit" if cave.shares_plant else "has its own plant"
-    return [
-        ("Cave", f"columns {cave.height:g} m high, fully mixed, with no loss or dilution; the cave {plant}"),
-        ("Drawpoints", f"{cave.layout}, {cave.spacing:g} m apart, over {footprint}"),
-        ("Crown pillar", f"{cave.pillar:g} m above the columns, across the whole model; {order}"),
-        ("Development", "paid once and undiscounted; the cash flow shows it as capital in period 1"),
-    ]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pitwise._arrays import IntArray
-from pitwise._model import BlockModel
-from pitwise._pushbacks import PushbackDesign
+from pitwise_core.arrays import IntArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.pushbacks import PushbackDesign
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.sequence import undercut
 from pitwise_services.audit.sources import Source
@@ -25,7 +25,7 @@ def _check_nested(
 ) -> None:
     never, titles = len(names), [*(f"{kind} {name}" for name in names), f"no {kind}"]
     stage = np.where(of_block < 0, never, of_block)
-    above, below = undercut(source, model, np.where(model.tonnes > 0, stage, never), stage, never)
+    above, below = undercut(source, model, stage, stage, never)
     found.add_blocks(
         f"{kind}s.slope",
         above,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pitwise._arrays import BoolArray, IntArray
-from pitwise._model import BlockModel
-from pitwise._results import Layer, Results
-from pitwise._study.spec import MiningWidth
+from pitwise_core.arrays import BoolArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.results import Layer, Results
+from pitwise_core.study.spec import MiningWidth
 from pitwise_services.audit.findings import Findings
 from pitwise_services.audit.sequence import Timeline
 
@@ -18,11 +18,10 @@ from pitwise_services.audit.sequence import Timeline
 def with_width(results: Results, rule: MiningWidth, model: BlockModel, dug: Timeline) -> Results:
     """Add the share of mined blocks that comply, and their map. A parent block counts once."""
     across, along = rule.template(model.grid)
-    rock = np.flatnonzero(model.tonnes > 0)
-    mined = rock[dug.start[rock] < dug.never]
+    mined = np.flatnonzero(dug.start < dug.never)
     if not len(mined):
         return results
-    wide = _wide_cells(model, rock, dug, (along, across))[model.cell[mined]]
+    wide = _wide_cells(model, dug, (along, across))[model.cell[mined]]
     blocks, narrow = len(np.unique(model.cell[mined])), len(np.unique(model.cell[mined[~wide]]))
     share = (blocks - narrow) / blocks
     found = Findings(model, dug.never)
@@ -47,20 +46,27 @@ def with_width(results: Results, rule: MiningWidth, model: BlockModel, dug: Time
     )
 
 
-def _wide_cells(model: BlockModel, rock: IntArray, dug: Timeline, window: tuple[int, int]) -> BoolArray:
+def _wide_cells(model: BlockModel, dug: Timeline, window: tuple[int, int]) -> BoolArray:
     """Air agrees with any period, so it is low among the last periods and high among the first."""
     shape = model.grid.shape[::-1]
     first, last = np.full(model.grid.cells, dug.never, np.int32), np.full(model.grid.cells, -1, np.int32)
-    np.minimum.at(first, model.cell[rock], dug.start[rock])
-    np.maximum.at(last, model.cell[rock], dug.finish[rock])
-    first, last = _over(first.reshape(shape), window, np.min), _over(last.reshape(shape), window, np.max)
-    whole = (first == last) & (last < dug.never)
+    np.minimum.at(first, model.cell, dug.start)
+    np.maximum.at(last, model.cell, dug.finish)
+    first, last = (
+        over_rectangles(first.reshape(shape), window, np.min),
+        over_rectangles(last.reshape(shape), window, np.max),
+    )
+    return in_rectangles((first == last) & (last < dug.never), window).ravel()
+
+
+def in_rectangles(chosen: BoolArray, window: tuple[int, int]) -> BoolArray:
+    """The cells that lie in any of the rectangles chosen from those of `over_rectangles`."""
     margins = [(0, 0), *((side - 1, side - 1) for side in window)]
-    wide: BoolArray = _over(np.pad(whole, margins), window, np.max).ravel()
+    wide: BoolArray = over_rectangles(np.pad(chosen, margins), window, np.max)
     return wide
 
 
-def _over(benches: Any, window: tuple[int, int], pick: Callable[..., Any]) -> Any:
+def over_rectangles(benches: Any, window: tuple[int, int], pick: Callable[..., Any]) -> Any:
     """The pick of every rectangle that fits on a bench."""
     for axis, side in enumerate(window, start=1):
         benches = pick(sliding_window_view(benches, side, axis), axis=-1)

@@ -3,10 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise._model import BlockModel
-from pitwise._solution import Schedule
-from pitwise_services.audit.ledger import Ledger
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_core.study.spec import PerPeriod
+from pitwise_services.audit.classes import bench_elevations, benches_from_top
+from pitwise_services.audit.ledger import totals
+from pitwise_services.audit.movements import Movements
 from pitwise_services.audit.tables import named, ratio
 
 _WIDEST_SECTOR_M = 300
@@ -17,41 +18,44 @@ _SECTORS = [
 ]
 
 
-def workings_table(
-    model: BlockModel, plan: Schedule, ledger: Ledger, destinations: list[str], years_per_period: float
-) -> pa.Table:
-    """A row for each period, sector, bench, destination and material, with the ground that it covers."""
-    tonnes = ledger.amounts["tonnes"] * plan.fraction
-    x, y = model.x[plan.block], model.y[plan.block]
-    sector = 3 * _side(y, tonnes, plan.period) + _side(x, tonnes, plan.period)
-    benches, height = model.grid.shape[2], model.grid.size[2]
-    depth = benches - 1 - model.grid.indices(model.cell[plan.block])[2]
-    shape = (ledger.periods, len(_SECTORS), benches, len(destinations), 2)
-    keys = np.ravel_multi_index((plan.period, sector, depth, plan.destination, ledger.ore.astype(int)), shape)
+def workings_table(moves: Movements, lengths: PerPeriod) -> pa.Table:
+    """A row for each period, sector, bench, destination and material, with the ground that it covers.
+
+    Rock that is stocked counts as ore here, whether or not it is ever reclaimed.
+    """
+    model, dug = moves.model, np.flatnonzero(moves.source < 0)
+    block, tonnes, period = moves.block[dug], moves.mined[dug], moves.period[dug]
+    x, y = model.x[block], model.y[block]
+    sector = 3 * _side(y, tonnes, period) + _side(x, tonnes, period)
+    is_ore = (moves.to_plant | moves.to_pile)[dug].astype(int)
+    shape = (len(lengths), len(_SECTORS), model.grid.shape[2], len(moves.places), 2)
+    keys = np.ravel_multi_index(
+        (period, sector, benches_from_top(model, block), moves.place[dug], is_ore), shape
+    )
     present, row = np.unique(keys, return_inverse=True)
-    period, sector, depth, destination, is_ore = np.unravel_index(present, shape)
+    period, sector, bench, destination, is_ore = np.unravel_index(present, shape)
 
     def total(amount: FloatArray) -> FloatArray:
-        return np.bincount(row, amount, len(present)).astype(float)
+        return totals(row, amount[dug], len(present))
 
-    feed = total(ledger.amounts["feed"] * plan.fraction)
     columns = {
         "period": period + 1,
-        "period_days": np.full(len(present), 365 * years_per_period),
+        "period_days": 365 * np.array(lengths)[period],
         "sector": named(_SECTORS, sector),
-        "bench": (model.grid.origin[2] + (benches - 1 - depth) * height).round(6),
-        "destination": named(destinations, destination),
+        "bench": bench_elevations(model)[bench],
+        "destination": named(moves.places, destination),
         "material": named(["waste", "ore"], is_ore),
-        "tonnes": total(tonnes),
+        "tonnes": total(moves.mined),
     }
     for axis, position, size in (("x", x, model.grid.size[0]), ("y", y, model.grid.size[1])):
         low, high = _extremes(position, row, len(present))
-        columns |= {f"{axis}_min": (low - size / 2).round(3), f"{axis}_max": (high + size / 2).round(3)}
-    for name, contained in ledger.grades.items():
-        columns["grade_" + name.removesuffix("_grade")] = ratio(
-            total(contained * plan.fraction), feed * is_ore
-        )
-    return pa.table(columns).filter(pa.array(total(tonnes) > 0))
+        edges = {f"{axis}_min": low - size / 2, f"{axis}_max": high + size / 2}
+        columns |= {name: model.in_file_units(edge).round(3) for name, edge in edges.items()}
+    if model.metres_per_unit != 1:
+        columns["metres_per_unit"] = np.full(len(present), model.metres_per_unit)
+    for name, graded in moves.graded.items():
+        columns[f"grade_{name}"] = ratio(total(graded), total(moves.received) * is_ore)
+    return pa.table(columns).filter(pa.array(total(moves.mined) > 0))
 
 
 def _side(position: FloatArray, tonnes: FloatArray, period: IntArray) -> IntArray:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray
-from pitwise._model import BlockModel
-from pitwise._study import evaluate
-from pitwise._study.spec import PerBlock, StudySpec
-from pitwise._valuation import Valuation, delivered_tonnes
-from pitwise_services.blockmodel.valuation import paid_share
+from pitwise_core.arrays import BoolArray, FloatArray
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.valuation import Valuation, delivered_tonnes
+from pitwise_core.mine.valuing import paid_share
+from pitwise_core.study import evaluate
+from pitwise_core.study.spec import Cost, PerBlock, StudySpec
 
 
 def figure(number: float) -> str:
@@ -27,7 +27,7 @@ def cut_offs(study: StudySpec, model: BlockModel, valuation: Valuation) -> Itera
         if not r.revenue
     ]
     dumped = np.nan_to_num(np.max(dumps, axis=0), neginf=0.0) if dumps else 0.0
-    mining = -valuation.total([valuation.mining], 0)
+    mining = -valuation.total(valuation.mining, 0)
     for destination, routing in zip(study.destinations, valuation.destinations, strict=True):
         kept, _ = delivered_tonnes(study.mining, destination, model, routing.admitted)
         cost = -valuation.total(routing.other, 0)
@@ -65,10 +65,13 @@ def block_arithmetic(study: StudySpec, model: BlockModel, valuation: Valuation) 
     def own(quantity: PerBlock) -> float:
         return float(evaluate(quantity, model, only)[row])
 
-    position = ", ".join(f"{axis[row]:.10g}" for axis in (model.x, model.y, model.z))
+    def first_cost(cost: Cost) -> float:
+        return sum(own(term.per_block) * term.per_period[0] for term in cost.terms)
+
+    position = ", ".join(f"{axis[row] / model.metres_per_unit:.10g}" for axis in (model.x, model.y, model.z))
     name = model.ids(np.array([row]))[0]
     yield f"block {name}, line {model.line[row]}, at ({position}): {figure(tonnes)} t"
-    rate = own(study.mining.cost.per_block) * study.mining.cost.per_period[0]
+    rate = first_cost(study.mining.cost)
     yield f"mining: {figure(tonnes)} t x {figure(rate)} = {figure(tonnes * rate)}"
     for number, destination in enumerate(study.destinations):
         value = valuation.value(number, 0, np.array([row]))[0]
@@ -101,5 +104,5 @@ def block_arithmetic(study: StudySpec, model: BlockModel, valuation: Valuation) 
                     f"payable x ({figure(product.price[0])} - {figure(product.selling_cost[0])}) x "
                     f"(1 - {figure(royalty)} royalty) = {figure(revenue)}"
                 )
-        if rate := own(destination.cost.per_block) * destination.cost.per_period[0]:
+        if rate := first_cost(destination.cost):
             yield f"  cost: {figure(feed)} t x {figure(rate)} = {figure(feed * rate)}"

@@ -1,105 +1,129 @@
-"""Polygons and surfaces, from DXF drawings or tables of points."""
+"""The lines and faces of a DXF drawing."""
 
 import io
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from pitwise._arrays import FloatArray
-from pitwise._encoding import as_utf8
-from pitwise._errors import InputError
-from pitwise._study.areas import encloses_ground
-from pitwise._tables import Source, Table, read_table, unpack
-from pitwise_services.blockmodel.roles import usual_names
+from pitwise_core.arrays import FloatArray
+from pitwise_core.errors import InputError
+from pitwise_core.input_limits import MAX_DRAWN_ENTITIES
+from pitwise_core.tables.encoding import as_utf8
+from pitwise_services.blockmodel.file_units import FOOT
 
-_ARC_ERROR = 0.05  # Metres between a curve and the chords that stand for it.
+_ARC_ERROR = 0.05  # Between a curve and the chords that stand for it.
+_CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE")
+_FEET = (2, 21)  # The values of $INSUNITS for feet and survey feet.
+
+
+@dataclass
+class DrawnShapes:
+    """Each shape is an array of x, y and z, in the drawing's own unit."""
+
+    closed_lines: list[FloatArray] = field(default_factory=list)
+    open_lines: list[FloatArray] = field(default_factory=list)
+    faces: list[FloatArray] = field(default_factory=list)
+    points: list[FloatArray] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)  # By DXF type.
+    hidden: int = 0  # Shapes on layers that are off or frozen.
+    in_feet: bool = False
+
+    @property
+    def shapes(self) -> list[FloatArray]:
+        return [*self.closed_lines, *self.open_lines, *self.faces, *self.points]
+
+    def cautions(self, name: str, metres_per_unit: float) -> Iterator[str]:
+        if self.skipped:
+            yield f"{name}: skipped {', '.join(f'{count:,} {kind}' for kind, count in self.skipped.items())}"
+        if self.hidden:
+            yield f"{name}: {self.hidden:,} entities count although their layers are off or frozen"
+        if self.in_feet and metres_per_unit != FOOT:
+            yield f"{name}: says that it is drawn in feet, but is read in the model's metres"
 
 
 def is_drawing(data: bytes) -> bool:
-    words = data[:4096].split()
+    words = data[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff").split()  # In any Unicode encoding.
     return data.startswith(b"AutoCAD Binary DXF") or (b"SECTION" in words and words[0] in (b"0", b"999"))
 
 
-def read_outlines(name: str, source: Source) -> list[FloatArray]:
-    """The closed polylines of a drawing; or the corners in a table, a ring for each value of `ring`."""
-    data = unpack(name, source)
-    if is_drawing(data):
-        rings = [points[:, :2] for points, closed in _shapes(name, data) if closed]
-    else:
-        table = read_table(name, data)
-        corners = table_points(table, "xy")
-        ring = table.find("ring", "polygon", "string", "pvalue")
-        codes = table.labels(ring).codes if ring else np.zeros(table.rows, int)
-        rings = [corners[codes == code] for code in np.unique(codes)]
-    if not rings or not all(map(encloses_ground, rings)):
-        advice = "Each needs three corners that are not in line, and a DXF polyline must be closed."
-        raise InputError(
-            f"{name}: holds no polygon, or one that encloses nothing\n  {advice}", "BAD_POLYGON", file=name
-        )
-    return rings
-
-
-def table_points(table: Table, axes: str) -> FloatArray:
-    names = [table.require(*usual_names(axis), f"{axis}p") for axis in axes] if table.headed else table.names
-    if len(names) < len(axes):
-        raise InputError(
-            f"{table.name}: needs the columns {', '.join(axes)}", "MISSING_COLUMN", file=table.name
-        )
-    if not table.headed and len(names) > 3:
-        raise InputError(
-            f"{table.name}: needs a header that names x and y", "MISSING_COLUMN", file=table.name
-        )
-    return np.column_stack([table.numbers(column) for column in names[: len(axes)]])
-
-
-def drawing_points(name: str, data: bytes) -> FloatArray:
-    """Every vertex of a triangulation, of contours or of strings."""
-    return np.concatenate([np.zeros((0, 3)), *(points for points, _ in _shapes(name, data))])
-
-
-def _shapes(name: str, data: bytes) -> list[tuple[FloatArray, bool]]:
-    """Each entity's vertices, and whether it is a closed line."""
-    from ezdxf.document import Drawing
+def read_drawing(name: str, data: bytes) -> DrawnShapes:
+    from ezdxf.document import Drawing as Document
     from ezdxf.lldxf.const import DXFError
     from ezdxf.lldxf.tagger import binary_tags_loader
 
     try:
         if data.startswith(b"AutoCAD Binary DXF"):
-            drawing = Drawing.load(binary_tags_loader(data))
+            document = Document.load(binary_tags_loader(data))
         else:
-            drawing = Drawing.read(io.StringIO(as_utf8(name, data).decode(), newline=None))
-        shapes = [(np.array(points, float).reshape(-1, 3), closed) for points, closed in _entities(drawing)]
+            lines = map(bytes.rstrip, as_utf8(name, data).splitlines())  # An editor may have padded them.
+            document = Document.read(io.StringIO(b"\n".join(lines).decode()))
+        drawing = _drawn(name, document)
     except (
         DXFError,
         ArithmeticError,
         AttributeError,
         LookupError,
+        RecursionError,
         StopIteration,
         TypeError,
         ValueError,
     ) as error:
-        raise InputError(
-            f"{name}: is a DXF file, but cut off or damaged", "DAMAGED_FILE", file=name
-        ) from error
-    if not all((np.abs(points) < 1e9).all() for points, _ in shapes):
+        message = f"{name}: is a DXF file, but cut off or damaged"
+        raise InputError(message, "DAMAGED_FILE", file=name) from error
+    if not (np.abs(np.concatenate([np.zeros((0, 3)), *drawing.shapes])) < 1e9).all():
         raise InputError(f"{name}: holds a coordinate that is not a position", "OUT_OF_RANGE", file=name)
-    return shapes
+    return drawing
 
 
-def _entities(drawing: Any) -> Iterator[tuple[list[Any], bool]]:
+def _drawn(name: str, document: Any) -> DrawnShapes:
     from ezdxf import path
+    from ezdxf.render.mesh import MeshBuilder
 
-    for entity in drawing.modelspace():
+    drawing = DrawnShapes(in_feet=document.units in _FEET)
+    hidden = {layer.dxf.name.casefold() for layer in document.layers if layer.is_off() or layer.is_frozen()}
+    for count, entity in enumerate(_exploded(document.modelspace(), drawing.skipped)):
+        if count >= MAX_DRAWN_ENTITIES:
+            message = f"{name}: has more than the limit of {MAX_DRAWN_ENTITIES:,} entities"
+            raise InputError(message, "TOO_LARGE", file=name)
         kind = entity.dxftype()
+        if kind == "INSERT":
+            continue
         if kind == "POINT":
-            yield [entity.dxf.location], False
+            drawing.points.append(_vertices([entity.dxf.location]))
         elif kind == "3DFACE":
-            yield entity.wcs_vertices(), False
-        elif kind == "MESH":
-            yield list(entity.vertices), False
-        elif kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh):
-            yield [vertex.dxf.location for vertex in entity.vertices if not vertex.is_face_record], False
-        elif kind in ("LINE", "LWPOLYLINE", "POLYLINE", "CIRCLE", "SPLINE"):
-            line = path.make_path(entity)
-            yield list(line.flattening(_ARC_ERROR)), len(line) > 1 and line.is_closed
+            drawing.faces.append(_vertices(entity.wcs_vertices()))
+        elif kind == "MESH" or (kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)):
+            mesh = MeshBuilder.from_mesh(entity) if kind == "MESH" else MeshBuilder.from_polyface(entity)
+            drawing.faces += map(_vertices, mesh.faces_as_vertices())
+        elif kind in (*_CURVES, "HATCH", "MPOLYGON"):
+            for line in [path.make_path(entity)] if kind in _CURVES else path.from_hatch(entity):
+                lines = drawing.closed_lines if len(line) > 1 and line.is_closed else drawing.open_lines
+                lines.append(_vertices(line.flattening(_ARC_ERROR)))
+        else:
+            drawing.skipped[kind] += 1
+            continue
+        drawing.hidden += entity.dxf.layer.casefold() in hidden
+    return drawing
+
+
+def _exploded(entities: Iterable[Any], skipped: Counter[str]) -> Iterator[Any]:
+    """Each entity; after an INSERT, what its block holds, in place."""
+    for entity in entities:
+        if entity.dxftype() != "INSERT":
+            yield entity
+        elif not len(entity.block() or ()):
+            skipped["INSERT of an empty or external block"] += 1
+        else:
+            for insert in entity.multi_insert() if entity.mcount > 1 else [entity]:
+                yield insert
+                parts = insert.virtual_entities(
+                    skipped_entity_callback=lambda e, _: skipped.update([e.dxftype()])
+                )
+                yield from _exploded(parts, skipped)
+
+
+def _vertices(points: Iterable[Any]) -> FloatArray:
+    return np.array([tuple(point) for point in points], float).reshape(-1, 3)

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from pitwise._arrays import FloatArray
-from pitwise._errors import InputError
-from pitwise._wording import quoted, suggestion
+from pitwise_core.arrays import FloatArray
+from pitwise_core.errors import InputError
+from pitwise_core.wording import quoted, suggestion
 
 EXAMPLES = {
-    "copper": "a copper deposit with one mill: the place to start",
+    "copper": "a copper deposit with one mill, dug in three stages: the place to start",
     "copper-gold": "a sub-blocked export with slope zones, a mill ramp-up, an arsenic ceiling and a lease",
     "scenarios": "a mining width under a truck shortage, maintenance and a late underground mine",
     "deep-porphyry": "a tall copper porphyry, for `pitwise transition`: a pit above and a block cave below",

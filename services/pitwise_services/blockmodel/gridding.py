@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._errors import InputError
-from pitwise._input_limits import MAX_CELLS
-from pitwise._model import Grid, turn_clockwise
-from pitwise._study.spec import Blocks
-from pitwise._tables import Table
-from pitwise._wording import quoted, row_error
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.errors import InputError
+from pitwise_core.input_limits import MAX_CELLS
+from pitwise_core.mine.model import Grid, turn_clockwise
+from pitwise_core.study.spec import Blocks
+from pitwise_core.tables import Table
+from pitwise_core.wording import quoted, row_error
+from pitwise_services.blockmodel.file_units import length_unit
 from pitwise_services.blockmodel.overlaps import refuse_duplicates, refuse_overlaps
 
 TOLERANCE = 0.02  # Of a block's side: exports round their coordinates.
@@ -36,15 +37,17 @@ class Placement:
     warnings: tuple[str, ...]
 
 
-def describe_grid(grid: Grid) -> str:
+def describe_grid(grid: Grid, blocks: Blocks) -> str:
     size, corner = (" x ".join(map(quoted, grid.size)), ", ".join(map(quoted, grid.origin)))
     turned = f", turned {grid.rotation:g} degrees clockwise" if grid.rotation else ""
-    return f"grid: {' x '.join(map(str, grid.shape))} blocks of {size} m, corner ({corner}){turned}"
+    shape, unit = " x ".join(map(str, grid.shape)), length_unit(blocks.metres_per_unit)
+    return f"grid: {shape} blocks of {size} {unit}, corner ({corner}){turned}"
 
 
 def place_blocks(table: Table, roles: dict[str, str], blocks: Blocks) -> Placement:
-    names = [roles[axis] for axis in "xyz"]
-    world = [_bounded(table, name, -_FARTHEST, "a coordinate in metres") for name in names]
+    """All lengths are in the file's unit, those of `blocks` and of the result too."""
+    names, unit = [roles[axis] for axis in "xyz"], length_unit(blocks.metres_per_unit)
+    world = [_bounded(table, name, -_FARTHEST, "a coordinate") for name in names]
     extents = [
         _bounded(table, roles[d], 1e-6, "a length above 0") if d in roles else None
         for d in ("dx", "dy", "dz")
@@ -73,7 +76,7 @@ def place_blocks(table: Table, roles: dict[str, str], blocks: Blocks) -> Placeme
     nx, ny, nz = (int(index.max()) + 1 for index in indices)
     if nx * ny * nz > min(MAX_CELLS, max(_SMALL_GRID, _MOST_CELLS_PER_ROW * table.rows)):
         raise _vast_grid(table, names, world, indices, (nx, ny, nz))
-    warnings = [w for axis in range(3) for w in _gaps(table, names[axis], indices[axis], size[axis])]
+    warnings = [w for axis in range(3) for w in _gaps(table, names[axis], indices[axis], size[axis], unit)]
 
     east, north = turn_clockwise(np.array(corner[0]), np.array(corner[1]), rotation)
     x0, y0, z0 = (np.round(np.add((float(east), float(north), corner[2]), pivot), 6) + 0.0).tolist()
@@ -88,13 +91,9 @@ def place_blocks(table: Table, roles: dict[str, str], blocks: Blocks) -> Placeme
         _refuse_chequers(table, refuse_duplicates(table, cell, grid.cells).reshape(nz, ny, nx))
 
     inferred = [word for word, given in (("size", blocks.size), ("corner", blocks.origin)) if not given]
-    notes = [describe_grid(grid) + (f" ({' and '.join(inferred)} inferred)" if inferred else "")]
+    notes = [describe_grid(grid, blocks) + (f" ({' and '.join(inferred)} inferred)" if inferred else "")]
     if guessed:
         notes.append(f"grid: the file does not show the size along {' and '.join(guessed)}; give blocks.size")
-    if (angle := table.find("angle1")) and table.find("x0") and table.numbers(angle, blank_ok=True).any():
-        warnings.append(
-            f"{table.name}: ANGLE1 marks a rotated Datamine model, so x and y may be its own axes"
-        )
     return Placement(
         grid,
         world[0],
@@ -193,10 +192,12 @@ def _off_grid(
     blocks: Blocks,
 ) -> InputError:
     row = int(off.argmax())
-    found = quoted(float(world[row]))
-    cause = f"found {found}, which is not the centre of a block on the {size:g} m grid"
+    found, unit = quoted(float(world[row])), length_unit(blocks.metres_per_unit)
+    cause = f"found {found}, which is not the centre of a block on the {size:g} {unit} grid"
     if extent is not None and abs(extent[row] - size) > TOLERANCE * size:
-        cause = f"found {found}, where a block of {extent[row]:g} m does not fit in one parent of {size:g} m"
+        cause = (
+            f"found {found}, where a side of {extent[row]:g} does not fit in one parent of {size:g} {unit}"
+        )
     advice = "Correct the row" + ("." if blocks.size else ", or give blocks.size.")
     if off.sum() * 10 > len(off) > 10:
         advice = (
@@ -229,7 +230,7 @@ def _refuse_chequers(table: Table, occupied: BoolArray) -> None:
         raise InputError(message, "OFF_GRID", file=table.name)
 
 
-def _gaps(table: Table, name: str, index: IntArray, size: float) -> list[str]:
+def _gaps(table: Table, name: str, index: IntArray, size: float, unit: str) -> list[str]:
     """Empty planes of cells would pass for air, which holds nothing up."""
     occupied = np.zeros(int(index.max()) + 1, bool)
     occupied[index] = True
@@ -237,7 +238,8 @@ def _gaps(table: Table, name: str, index: IntArray, size: float) -> list[str]:
     steps = np.diff(planes)
     stride = int(np.gcd.reduce(steps)) if len(planes) > 2 else 1
     if stride > 1:
-        message = f"{table.name}: along {quoted(name)}, blocks of {size:g} m lie {stride * size:g} m apart"
+        apart = f"blocks of {size:g} {unit} lie {stride * size:g} {unit} apart"
+        message = f"{table.name}: along {quoted(name)}, {apart}"
         if len(planes) >= 8:
             raise InputError(f"{message}\n  Check blocks.size.", "OFF_GRID", file=table.name, column=name)
         return [f"{message}; check blocks.size"]
@@ -246,6 +248,6 @@ def _gaps(table: Table, name: str, index: IntArray, size: float) -> list[str]:
         fewer = beyond if beyond.sum() * 2 <= len(index) else ~beyond
         return [
             f"{table.name}, line {table.lines[fewer.argmax()]}: {fewer.sum():,} of the rows lie "
-            f"{steps.max() * size:,.0f} m from the rest along {quoted(name)}; check their coordinates"
+            f"{steps.max() * size:,.0f} {unit} from the rest along {quoted(name)}; check their coordinates"
         ]
     return []

@@ -1,27 +1,36 @@
 """From a planner's block file to a BlockModel."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._errors import InputError
-from pitwise._model import BlockModel, Labels
-from pitwise._study import StudySpec, evaluate
-from pitwise._study.geometry import DENSITY, TONNES
-from pitwise._study.spec import Blocks, PerBlock
-from pitwise._tables import Source, Table, read_table, unpack
-from pitwise._tables.table import blanks
-from pitwise._wording import quoted, suggestion
-from pitwise_services.blockmodel.bare_list import as_bare_list, place_list
-from pitwise_services.blockmodel.drawings import read_outlines
-from pitwise_services.blockmodel.gridding import Placement, place_blocks
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.errors import InputError
+from pitwise_core.mine.model import BlockModel, Labels
+from pitwise_core.study import StudySpec
+from pitwise_core.study.polygons import enclosed
+from pitwise_core.study.simulations import NUMBER
+from pitwise_core.study.spec import Blocks
+from pitwise_core.tables import Source, Table, read_table, unpack
+from pitwise_core.tables.table import blanks
+from pitwise_core.wording import quoted
+from pitwise_services.blockmodel.bare_list import as_bare_list
 from pitwise_services.blockmodel.mined_ground import already_mined
 from pitwise_services.blockmodel.missing_values import apply_missing, sentinel_warnings
 from pitwise_services.blockmodel.named_categories import absent_categories, named_categories
 from pitwise_services.blockmodel.omf_volume import is_omf, read_omf
-from pitwise_services.blockmodel.roles import recognise
+from pitwise_services.blockmodel.outlines import read_outlines, ring_cautions
+from pitwise_services.blockmodel.placing import place
+from pitwise_services.blockmodel.realisations import Realisations, numbered, repeated_blocks, unstacked
+from pitwise_services.blockmodel.roles import EXTENTS, recognise, unused_sizes
+from pitwise_services.blockmodel.simulated_columns import (
+    columns_read,
+    simulation_settings,
+    with_realisations,
+    with_simulated_fill,
+)
+from pitwise_services.blockmodel.weighing import Weighing
 
 
 def import_blocks(study: StudySpec, files: Mapping[str, Source]) -> BlockModel:
@@ -30,22 +39,45 @@ def import_blocks(study: StudySpec, files: Mapping[str, Source]) -> BlockModel:
         if name not in files:
             raise InputError(f"{study.name}: cannot find {quoted(name)}", "MISSING_FILE", file=name)
     blocks = study.blocks
-    table = read_block_table(blocks, files[blocks.file])
+    table, realisations = one_row_a_block(read_block_table(blocks, files[blocks.file]), blocks)
+    if realisations:
+        realisations.require_choice(_numbered_columns(study))
+    blocks = with_simulated_fill(study, table.columns)
     model = build_model(blocks, table, files, needs_weight=_needs_weight(study))
+    model = with_realisations(study, model)
+    warnings = [*model.warnings, *absent_categories(study, model)]
     drawn = dict.fromkeys(area.polygon for area in study.areas if isinstance(area.polygon, str))
-    outlines = {name: read_outlines(name, files[name]) for name in drawn}
-    return replace(model, outlines=outlines, warnings=(*model.warnings, *absent_categories(study, model)))
+    outlines = {name: read_outlines(name, files[name], blocks.metres_per_unit, warnings) for name in drawn}
+    model = replace(model, outlines=outlines)
+    return replace(model, warnings=(*warnings, *_area_cautions(study, model)))
 
 
 def import_settings(study: StudySpec) -> object:
     """All that `import_blocks` takes from a study, beside its files: new prices need no new import."""
-    return study.blocks, _needs_weight(study), named_categories(study)
+    polygons = [(area.name, area.polygon) for area in study.areas if area.polygon]
+    columns = named_categories(study), _numbered_columns(study), simulation_settings(study)
+    return study.blocks, _needs_weight(study), columns, polygons
+
+
+def _numbered_columns(study: StudySpec) -> Collection[str]:
+    patterns = study.simulations.columns.values() if study.simulations else ()
+    return numbered([*columns_read(study), *(pattern.replace(NUMBER, "1") for pattern in patterns)])
+
+
+def _area_cautions(study: StudySpec, model: BlockModel) -> Iterator[str]:
+    for area in (area for area in study.areas if area.polygon):
+        key = f"areas.{area.name}.polygon"
+        rings = model.outlines[area.polygon] if isinstance(area.polygon, str) else [np.array(area.polygon)]
+        if not isinstance(area.polygon, str):
+            yield from ring_cautions(key, rings, model.metres_per_unit)
+        if not enclosed(rings, model.x, model.y).any():
+            yield f"{key}: holds no block's centre; check that it is in the model's coordinates, x before y"
 
 
 def _needs_weight(study: StudySpec) -> bool:
     """Whether money is reckoned by the tonne."""
     costs = (study.mining.cost, *(destination.cost for destination in study.destinations))
-    return bool(study.products) or any(cost.per_block.rule != 0 for cost in costs)
+    return bool(study.products) or any(quantity.rule != 0 for cost in costs for quantity in cost.quantities)
 
 
 def read_block_table(blocks: Blocks, source: Source) -> Table:
@@ -54,20 +86,35 @@ def read_block_table(blocks: Blocks, source: Source) -> Table:
         if is_omf(source):
             return read_omf(blocks.file, source, blocks.sheet)
     as_text = [blocks.id] if blocks.id else []
-    table = read_table(blocks.file, source, sheet=blocks.sheet, decimal=blocks.decimal, as_text=as_text)
+    table = read_table(
+        blocks.file,
+        source,
+        sheet=blocks.sheet,
+        decimal=blocks.decimal,
+        encoding=blocks.encoding,
+        as_text=as_text,
+    )
     if not table.rows:
         raise InputError(f"{table.name}: has no rows of blocks", "EMPTY_FILE", file=blocks.file)
     return table
 
 
-def build_model(blocks: Blocks, table: Table, files: Mapping[str, Source], needs_weight: bool) -> BlockModel:
+def one_row_a_block(table: Table, blocks: Blocks) -> tuple[Table, Realisations | None]:
+    """A bare list is held against its grid, and stacked realisations become columns."""
     roles = recognise(table, blocks)
-    located = "x" in roles
-    if not located:
-        table = as_bare_list(table, blocks)
-    placement = place_blocks(table, roles, blocks) if located else place_list(table, blocks)
+    if "x" in roles:
+        table, found = unstacked(table, repeated_blocks(table, [roles[axis] for axis in "xyz"]))
+    else:
+        table, found = as_bare_list(table, blocks)
+    return replace(table, notes=(*table.notes, str(found))) if found else table, found
+
+
+def build_model(blocks: Blocks, table: Table, files: Mapping[str, Source], needs_weight: bool) -> BlockModel:
+    """`table` has one row a block."""
+    roles = recognise(table, blocks)
+    placement = place(table, roles, blocks)
     ids = _ids(table, blocks.id)
-    geometry = {roles[role] for role in ("x", "y", "z", "dx", "dy", "dz") if role in roles}
+    geometry = {roles[role] for role in (*"xyz", *EXTENTS) if role in roles}
     table, filled = apply_missing(table, blocks, exempt=geometry)
     # These are fields of the model, and a study means the fields by these names.
     kept = {name: c for name, c in table.columns.items() if name.casefold() not in ("x", "y", "z")}
@@ -84,35 +131,43 @@ def build_model(blocks: Blocks, table: Table, files: Mapping[str, Source], needs
         columns={name: column for name, column in kept.items() if not isinstance(column, Labels)},
         labels={name: column for name, column in kept.items() if isinstance(column, Labels)},
         sub_blocked=placement.sub_blocked,
+        metres_per_unit=blocks.metres_per_unit,
     )
     notes = [*table.notes, *placement.notes, *filled]
+    if (blocks.metres_per_unit, blocks.tonnes_per_unit) != (1, 1):
+        notes.append(
+            "blocks.units: positions stay in the file's unit. Results, and limits and costs with no unit, "
+            'are by the metric tonne; for short tons write "5 Mst/y" or "2.5 USD/st"'
+        )
     if renamed := [f"{role} is {quoted(name)}" for role, name in roles.items() if name.casefold() != role]:
         notes.append(f"{table.name}: {', '.join(renamed)}")
-    warnings = [*placement.warnings, *sentinel_warnings(table, exempt=geometry)]
+    warnings = [*placement.warnings, *unused_sizes(table, roles), *sentinel_warnings(table, exempt=geometry)]
     left = None
     if blocks.mined is not None:
         gone, remarks = already_mined(blocks, model, files, warnings)
         notes.append(remarks)
         left = ~gone
-    tonnes, how = _weigh(blocks, model, roles, placement, left)
-    if how is None and needs_weight:
-        advice = suggestion("tonnes", table.columns, "columns")
-        raise InputError(
-            f"{table.name}: no column gives the tonnes or density, and the study reckons by the tonne{advice}"
-            "\n  Name it in blocks.columns, or give blocks.density or blocks.tonnes.",
-            "MISSING_COLUMN",
-            file=blocks.file,
-        )
-    notes.append(f"tonnes: {how or 'nothing gives a weight, so each block weighs 1 t'}")
+    weighing = Weighing(blocks, table, roles, model, left)
+    tonnes = weighing.tonnes(placement.volume)
+    if weighing.method is None and needs_weight:
+        raise weighing.no_weight()
+    notes.append(f"tonnes: {weighing.method or 'nothing gives a weight, so each block weighs 1 t'}")
     model = replace(
         model,
         tonnes=np.ascontiguousarray(tonnes),
+        volume=_unless_whole_cells(weighing.volume, model),
         columns={name: column for name, column in model.columns.items() if name.casefold() != "tonnes"},
         labels={name: column for name, column in model.labels.items() if name.casefold() != "tonnes"},
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *weighing.warnings),
     )
-    return model if left is None else _only(model, left)
+    return _without_air(model if left is None else _only(model, left))
+
+
+def _unless_whole_cells(volume: FloatArray | float | None, model: BlockModel) -> FloatArray | None:
+    if volume is None or np.allclose(volume, np.prod(model.grid.size), rtol=1e-9, atol=0):
+        return None
+    return np.zeros(model.rows) + volume
 
 
 def _ids(table: Table, column: str | None) -> IntArray | Labels:
@@ -127,36 +182,25 @@ def _ids(table: Table, column: str | None) -> IntArray | Labels:
     return ids if isinstance(ids, Labels) else table.integers(name)
 
 
-def _weigh(
-    blocks: Blocks, model: BlockModel, roles: dict[str, str], placement: Placement, rows: BoolArray | None
-) -> tuple[FloatArray, str | None]:
-    """Each row's tonnes, and how they were found."""
-
-    def column(role: str, highest: float = TONNES.highest) -> PerBlock | None:
-        return PerBlock(role, roles[role], 0, highest) if role in roles else None
-
-    tonnes = blocks.tonnes or (None if blocks.density else column("tonnes"))
-    if tonnes is not None:
-        return evaluate(tonnes, model, rows), f"from {_described(tonnes)}"
-    density = blocks.density or column("density", DENSITY.highest)
-    if density is None:
-        return np.ones(model.rows), None
-    if volume := column("volume"):
-        how = f"{_described(density)} times {_described(volume)}"
-        return evaluate(density, model, rows) * evaluate(volume, model, rows), how
-    if placement.volume is None:
-        message = f"{model.source}: the block size does not show in the file, and tonnes depend on it"
-        raise InputError(f"{message}\n  Give blocks.size.", "MISSING_KEY", key="blocks.size")
-    return evaluate(
-        density, model, rows
-    ) * placement.volume, f"{_described(density)} times the block's volume"
-
-
-def _described(quantity: PerBlock) -> str:
-    return quantity.key if quantity.place else f"column {quoted(quantity.rule)}"
-
-
 def _only(model: BlockModel, rows: BoolArray) -> BlockModel:
     if not rows.any():
         raise InputError(f"{model.source}: blocks.mined leaves no block", "EMPTY_FILE", key="blocks.mined")
     return model.only(rows)
+
+
+def _without_air(model: BlockModel) -> BlockModel:
+    """Many exports list air as rows that weigh nothing. No rule of a study applies to those."""
+    air = model.tonnes == 0
+    if not air.any():
+        return model
+    if air.all():
+        raise InputError(
+            f"{model.source}: every block weighs nothing\n  Check the column of tonnes or density.",
+            "EMPTY_FILE",
+            file=model.source,
+        )
+    return replace(
+        model.only(~air),
+        air=replace(model, columns={}, labels={}).only(air),
+        notes=(*model.notes, f"{air.sum():,} of {model.rows:,} rows weigh nothing, and count as air"),
+    )

@@ -2,21 +2,22 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow.compute as pc
 from scipy import sparse
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise._errors import InputError
-from pitwise._input_limits import MAX_CELLS, MAX_PERIODS, MAX_ROWS
-from pitwise._labels import number_in
-from pitwise._model import BlockModel, Grid, MineLibInstance
-from pitwise._problem import Arcs, Sparse
-from pitwise._tables import Source
-from pitwise._wording import expected_range, quoted, suggestion
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_core.errors import InputError
+from pitwise_core.input_limits import MAX_CELLS, MAX_PERIODS, MAX_ROWS
+from pitwise_core.mine.arcs import Arcs
+from pitwise_core.mine.labels import number_in
+from pitwise_core.mine.model import BlockModel, Grid, MineLibInstance
+from pitwise_core.sparse import Sparse
+from pitwise_core.tables import Source
+from pitwise_core.wording import expected_range, listed, quoted, suggestion
 from pitwise_services.blockmodel.minelib_text import Lines, key_spelling, not_ids, unknown_id
 
 _KINDS = ("upit", "cpit", "pcpsp")
@@ -46,7 +47,17 @@ def read_minelib(files: Mapping[str, Source]) -> tuple[BlockModel, MineLibInstan
     problem = _Problem.read(Lines.read(name, files[name]))
     instance = _instance(problem, problems[0], Lines.read(arcs_name, files[arcs_name]))
     model = _model(name, len(instance.value), Lines.read(positions, files[positions]) if positions else None)
-    return replace(model, warnings=problem.warnings), instance
+    return replace(model, warnings=(*problem.warnings, *_cautions(problem, problems[0], model))), instance
+
+
+def _cautions(problem: "_Problem", suffix: str, model: BlockModel) -> Iterator[str]:
+    name, kind = problem.lines.file, problem.text("TYPE", suffix).lower()
+    if kind != suffix:
+        yield f"{name}: is read as {kind.upper()}, which its TYPE says, and not as its suffix says"
+    if kind == "upit" and (unused := [key for key in ("NPERIODS", "DISCOUNT_RATE") if key in problem.keys]):
+        yield f"{name}: a UPIT problem has no periods, so it does not use {listed(unused)}"
+    if shared := model.rows - len(np.unique(model.cell)):
+        yield f"{model.source}: {shared:,} blocks have the x, y and z of another, and are drawn as one"
 
 
 @dataclass(frozen=True)
@@ -92,6 +103,8 @@ class _Problem:
             )
         if key.endswith("COEFFICIENTS"):
             warnings.append(f"{lines.file}: has no EOF line; if it was cut off, coefficients are missing")
+        if key == "OBJECTIVE_FUNCTION" and lines.ends_open:
+            warnings.append(f"{lines.file}: stops in mid-line, with no EOF; its last value may be cut off")
         return cls(lines, keys, sections, tuple(warnings))
 
     def text(self, key: str, default: str | None = None) -> str:

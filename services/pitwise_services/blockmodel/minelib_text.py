@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._encoding import as_utf8
-from pitwise._errors import InputError
-from pitwise._tables import Source, unpack
-from pitwise._wording import quoted, row_error
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.errors import InputError
+from pitwise_core.tables import Source, unpack
+from pitwise_core.tables.encoding import as_utf8
+from pitwise_core.wording import quoted, row_error
 
 
 @dataclass(frozen=True)

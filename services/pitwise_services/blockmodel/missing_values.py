@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pitwise._errors import InputError
-from pitwise._labels import as_labels, as_numbers, category_key, number_in
-from pitwise._model import Labels
-from pitwise._study.spec import Blocks
-from pitwise._tables import Table
-from pitwise._tables.numerals import NO_VALUE
-from pitwise._tables.table import Column, blanks
-from pitwise._wording import quoted
+from pitwise_core.errors import InputError
+from pitwise_core.mine.labels import as_labels, as_numbers, category_key, number_in
+from pitwise_core.mine.model import Labels
+from pitwise_core.study.spec import Blocks
+from pitwise_core.tables import Table
+from pitwise_core.tables.numerals import NO_VALUE
+from pitwise_core.tables.table import Column, blanks
+from pitwise_core.wording import quoted
 
+_SGEMS = -9966699.0
 _USUAL_SENTINELS = (
     -9.0,
     -99.0,
@@ -26,6 +27,7 @@ _USUAL_SENTINELS = (
     -999.9,
     -999.25,
     -999.99,
+    _SGEMS,
 )
 
 
@@ -77,19 +79,21 @@ def _filled(column: Column, value: float | str) -> tuple[Column, int]:
 
 
 def likely_sentinel(column: Column) -> float | None:
-    """A usual sentinel that is the column's only negative value, or any absurdly low one."""
+    """A usual sentinel that is the column's only negative value, or any absurdly large one."""
     if isinstance(column, Labels):
         return None
     lowest = float(np.fmin.reduce(column))
-    if lowest in _USUAL_SENTINELS and not ((column < 0) & (column > lowest)).any():
+    if lowest in _USUAL_SENTINELS and (lowest == _SGEMS or not ((column < 0) & (column > lowest)).any()):
         return lowest
-    return lowest if -np.inf < lowest <= -1e21 else None
+    extremes = (lowest, float(np.fmax.reduce(column)))
+    return next((value for value in extremes if 1e21 <= abs(value) < np.inf), None)
 
 
 def sentinel_warnings(table: Table, exempt: Collection[str]) -> list[str]:
     suspects = {name: likely_sentinel(column) for name, column in table.columns.items() if name not in exempt}
     return [
-        f"{table.name}: {quoted(name)} holds {mark:g}; if that means no value, list it in blocks.missing"
+        f"{table.name}: {quoted(name)} holds {quoted(mark)}; if that means no value, list it in "
+        "blocks.missing"
         for name, mark in suspects.items()
         if mark is not None
     ]

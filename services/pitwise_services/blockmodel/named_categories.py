@@ -4,18 +4,18 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator
 
-from pitwise._labels import as_labels, category_key, folded
-from pitwise._model import BlockModel
-from pitwise._study import StudySpec
-from pitwise._study.expression import Column, ExpressionError, Node, Operation, parse_expression
-from pitwise._study.spec import ByCategory, PerBlock, Rule
-from pitwise._wording import listed, quoted
+from pitwise_core.mine.labels import as_labels, category_key, folded
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.study import StudySpec
+from pitwise_core.study.expression import ColumnName, ExpressionError, Node, Operation, parse_expression
+from pitwise_core.study.spec import ByCategory, PerBlock, Rule
+from pitwise_core.wording import listed, quoted
 
 Named = tuple[str, str, str]  # The study key, the column and the category.
 
 
 def named_categories(study: StudySpec) -> list[Named]:
-    found = ((q.key, column, name) for q in _quantities(study) for column, name in _in_rule(q.rule))
+    found = ((q.key, column, name) for q in quantities(study) for column, name in _in_rule(q.rule))
     return list(dict.fromkeys(found))
 
 
@@ -32,14 +32,14 @@ def absent_categories(study: StudySpec, model: BlockModel) -> list[str]:
     return warnings
 
 
-def _quantities(part: object) -> Iterator[PerBlock]:
+def quantities(part: object) -> Iterator[PerBlock]:
     if isinstance(part, PerBlock):
         yield part
     elif dataclasses.is_dataclass(part):
-        yield from _quantities(vars(part))
+        yield from quantities(vars(part))
     elif isinstance(part, tuple | dict):
         for inner in part.values() if isinstance(part, dict) else part:
-            yield from _quantities(inner)
+            yield from quantities(inner)
 
 
 def _in_rule(rule: Rule | None) -> Iterator[tuple[str, str]]:
@@ -55,7 +55,7 @@ def _in_rule(rule: Rule | None) -> Iterator[tuple[str, str]]:
 
 def _in_expression(node: Node) -> Iterator[tuple[str, str]]:
     if isinstance(node, Operation):
-        columns = [operand.name for operand in node.operands if isinstance(operand, Column)]
+        columns = [operand.name for operand in node.operands if isinstance(operand, ColumnName)]
         for operand in node.operands:
             if isinstance(operand, str) and columns:
                 yield columns[0], operand

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pitwise._errors import InputError
-from pitwise._model import Grid, Labels
-from pitwise._tables import Table
-from pitwise._tables.table import Column, check_size, named_columns
-from pitwise._wording import listed
+from pitwise_core.errors import InputError
+from pitwise_core.mine.model import Grid, Labels
+from pitwise_core.tables import Table
+from pitwise_core.tables.table import Column, check_size, named_columns
+from pitwise_core.wording import listed
 
 
 def is_omf(data: bytes) -> bool:
@@ -53,7 +53,9 @@ def read_omf(name: str, data: bytes, element: str | None) -> Table:
         and (column := _column(item)) is not None
     ]
     columns |= named_columns(name, [title for title, _ in found], [column for _, column in found])
-    return Table(name, columns, np.arange(1, grid.cells + 1, dtype=np.int32), grid=grid)
+    skipped = [item.name for item in chosen[0].data if item.name not in dict(found)]
+    notes = (f"{name}: these attributes are not read: {listed(skipped)}",) if skipped else ()
+    return Table(name, columns, np.arange(1, grid.cells + 1, dtype=np.int32), notes=notes, grid=grid)
 
 
 def _grid(name: str, geometry: Any, offset: Any) -> Grid:

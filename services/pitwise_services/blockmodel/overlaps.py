@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._errors import InputError
-from pitwise._tables import Table
-from pitwise._wording import row_error
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.errors import InputError
+from pitwise_core.tables import Table
+from pitwise_core.wording import row_error
 
 _NEIGHBOURS = 24  # In a parent with more sub-blocks than this, the sum of volumes guards the rest.
 _ADVICE = "Delete the repeats. Sub-blocks need the columns dx, dy and dz."

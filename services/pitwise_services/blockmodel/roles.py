@@ -1,61 +1,47 @@
-"""Which columns hold the position, size and weight, by the names that mining packages give them."""
+"""Which columns hold the position, size and weight."""
 
 import numpy as np
 
-from pitwise._errors import InputError
-from pitwise._labels import as_numbers
-from pitwise._study.spec import Blocks
-from pitwise._tables import Table
-from pitwise._wording import listed, quoted, suggestion
+from pitwise_core.errors import InputError
+from pitwise_core.mine.labels import as_numbers
+from pitwise_core.study.spec import Blocks
+from pitwise_core.study.unit_factors import SHORT_TON
+from pitwise_core.tables import Table
+from pitwise_core.wording import listed, quoted, suggestion
+from pitwise_services.blockmodel import column_names as names
 
-_CENTRE = "{0} {0}c {0}centre {0}center {0}cen {0}centroid centroid{0} centre{0} center{0}"
-_CENTRE += " {0}world {0}coord mid{0} {0}mid"
-_EXTENT = "d{0} {0}inc dim{0} {0}dim size{0} {0}size {0}siz {0}length length{0}"
-_USUAL_NAMES = {
-    "x": f"{_CENTRE.format('x')} east easting",
-    "y": f"{_CENTRE.format('y')} north northing",
-    "z": f"{_CENTRE.format('z')} elev elevation rl",
-    **{f"d{axis}": _EXTENT.format(axis) for axis in "xyz"},
-    "tonnes": "tonnes tonnage tonne mass blocktonnes totaltonnes",
-    "density": "density dens sg specificgravity bulkdensity bd drydensity",
-    "volume": "volume",
-}
+EXTENTS = ("dx", "dy", "dz")
 
 
 def recognise(table: Table, blocks: Blocks) -> dict[str, str]:
     """The column of each role that has one. Either x, y and z all do, or none: a bare list."""
     roles = {role: table.require(name) for role, name in blocks.columns.items()}
-    named = set(roles.values())
-    for role in _USUAL_NAMES:
-        weighed = (
-            blocks.tonnes
-            or "tonnes" in roles
-            or (role != "volume" and (blocks.density or "density" in roles))
-        )
-        if role in roles or (weighed and role in ("tonnes", "density", "volume")):
-            continue
-        found = [name for name in table.matching(*usual_names(role)) if name not in named]
-        for rival in found[1:]:
-            one, other = (as_numbers(table.columns[name]) for name in (found[0], rival))
-            if not np.array_equal(one, other, equal_nan=True):
-                raise InputError(
-                    f"{table.name}: {quoted(found[0])} and {quoted(rival)} differ, and either may be {role}"
-                    f"\n  Choose, as in blocks.columns = {{ {role} = {quoted(found[0])} }}.",
-                    "AMBIGUOUS_COLUMN",
-                    file=table.name,
-                    column=role,
-                )
-        if found:
-            roles[role] = found[0]
-    for name in roles.values():
-        if (unit := table.units.get(name, "").strip("([])")).casefold() in ("ft", "km", "kt", "mt"):
-            advice = (
-                "Pitwise takes metres and tonnes. Convert the column, or for a weight give blocks.tonnes."
-            )
-            message = f"{table.name}: column {quoted(name)} is in {unit}\n  {advice}"
-            raise InputError(message, "WRONG_UNIT", file=table.name, column=name)
+
+    def assign(role: str, *choices: list[str]) -> None:
+        unused = ([name for name in choice if name not in roles.values()] for choice in choices)
+        if role not in roles and (found := next(filter(None, unused), None)):
+            roles[role] = _agreed(table, role, found)
+
+    is_listed = bool(blocks.shape or table.grid)
+    for axis in "xyz":
+        counted = names.index_columns(table, axis) if blocks.indices else []
+        usual = names.usual_columns(table, axis)
+        usual = usual or ([] if is_listed else names.rarely_named_columns(table, axis))
+        assign(axis, counted, [name for name in usual if not name.startswith("_")], usual)
+    for axis, role in zip("xyz", EXTENTS, strict=True):
+        beside = names.size_columns_beside(table, roles[axis]) if axis in roles else []
+        assign(role, names.usual_columns(table, role), beside, names.rarely_named_columns(table, role))
+    if blocks.tonnes_per_unit == SHORT_TON and not (blocks.tonnes or blocks.density or "density" in roles):
+        assign("tonnes", names.usual_columns(table, "tonnes"), table.matching(*names.SHORT_TON_NAMES))
+    for lookup in (names.usual_columns, names.rarely_named_columns):
+        for role in ("tonnes", "density"):
+            if not (blocks.tonnes or blocks.density or {"tonnes", "density"} & roles.keys()):
+                assign(role, lookup(table, role))
+    if not (blocks.tonnes or "tonnes" in roles):
+        assign("volume", names.usual_columns(table, "volume"), names.rarely_named_columns(table, "volume"))
+
     lacking = [axis for axis in "xyz" if axis not in roles]
-    if lacking and (len(lacking) < 3 or not (blocks.shape or table.grid)):
+    if lacking and (len(lacking) < 3 or not is_listed):
         raise _no_coordinates(table, lacking)
     if not lacking and blocks.shape:
         message = f"{table.name}: has coordinates, so blocks.shape does not apply\n  It is for a bare list."
@@ -63,12 +49,34 @@ def recognise(table: Table, blocks: Blocks) -> dict[str, str]:
     return roles
 
 
+def _agreed(table: Table, role: str, found: list[str]) -> str:
+    for rival in found[1:]:
+        one, other = (as_numbers(table.columns[name]) for name in (found[0], rival))
+        if not np.array_equal(one, other, equal_nan=True):
+            raise InputError(
+                f"{table.name}: {quoted(found[0])} and {quoted(rival)} differ, and either may be {role}"
+                f"\n  Choose, as in blocks.columns = {{ {role} = {quoted(found[0])} }}.",
+                "AMBIGUOUS_COLUMN",
+                file=table.name,
+                column=role,
+            )
+    return found[0]
+
+
+def has_only_indices(table: Table) -> bool:
+    return all(names.index_columns(table, a) and not names.coordinate_column(table, a) for a in "xyz")
+
+
 def _no_coordinates(table: Table, lacking: list[str]) -> InputError:
-    if table.headed:
+    if has_only_indices(table):
+        counted = listed(names.index_columns(table, axis)[0] for axis in "xyz")
+        advice = f"\n  If {counted} count blocks, give blocks.indices = true and blocks.size."
+    elif table.headed:
         example = ", ".join(f'{axis} = "..."' for axis in lacking)
         advice = (
             suggestion(lacking[0], table.columns, "columns")
             + f"\n  Say which: blocks.columns = {{ {example} }}."
+            + " If they count blocks, add blocks.indices = true and blocks.size."
         )
     else:
         advice = "\n  It has no header. Add one, or for a bare list of values give blocks.shape."
@@ -77,5 +85,19 @@ def _no_coordinates(table: Table, lacking: list[str]) -> InputError:
     )
 
 
-def usual_names(role: str) -> list[str]:
-    return _USUAL_NAMES[role].split()
+def unused_sizes(table: Table, roles: dict[str, str]) -> list[str]:
+    """A warning of columns that look like sizes and vary: their rows would all pass for whole blocks."""
+    if all(role in roles for role in EXTENTS):
+        return []
+    varying = [
+        name
+        for name in names.resembling(table, "size")
+        if name not in roles.values()
+        and np.fmin.reduce(n := as_numbers(table.columns[name])) < np.fmax.reduce(n)
+    ]
+    if not varying:
+        return []
+    return [
+        f"{table.name}: {listed(varying)} may give the blocks' sizes, but are not used; if so, name them as "
+        'in blocks.columns = { dx = "...", dy = "...", dz = "..." }'
+    ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pitwise._tables import Table
+from pitwise_core.tables import Table
 
 
 def likely_rotations(table: Table, roles: dict[str, str]) -> list[float]:

@@ -5,14 +5,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray
-from pitwise._cave_plan import cave_as_mine, cave_of, surface
-from pitwise._model import BlockModel
-from pitwise._study import evaluate, holds, in_area, slope_zones
-from pitwise._study.spec import PerPeriod, Product, Range, StudySpec
-from pitwise._valuation import Valuation, stockable
+from pitwise_core.arrays import BoolArray, FloatArray
+from pitwise_core.mine.cave_plan import cave_as_mine, cave_of, surface
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.valuation import Valuation, stockable
+from pitwise_core.mine.valuing import value_blocks
+from pitwise_core.study import evaluate, holds, in_area, known_values, slope_zones
+from pitwise_core.study.dates import calendar_in_words
+from pitwise_core.study.simulations import realised
+from pitwise_core.study.sites import site_in_words, truck_in_words
+from pitwise_core.study.spec import PerPeriod, Range, StudySpec
 from pitwise_services.blockmodel.arithmetic import block_arithmetic, cut_offs, figure
-from pitwise_services.blockmodel.valuation import value_blocks
+from pitwise_services.blockmodel.file_units import length_unit
+from pitwise_services.blockmodel.slips import slips, tiny_ceilings
 
 _MOST_CATEGORIES = 20
 
@@ -20,16 +25,19 @@ _MOST_CATEGORIES = 20
 def describe(study: StudySpec, model: BlockModel) -> str:
     """Every quantity is evaluated on the way, so a study that passes here has no bad input left."""
     valuation = value_blocks(study, model)
+    for each in (realised(model, n) for n in range(len(model.realisations))):
+        list(_rules(study, each, value_blocks(study, each)))
     sections = {
         f"Study {study.name}": _study(study),
         "Conversions and defaults": study.notes,
         f"Block model {model.source}": _model(model),
         "Slopes, limits and areas": _rules(study, model, valuation),
+        "Stages and their design": _stages(study, model),
         "Block cave": _cave(study, model) if study.cave else (),
         "Totals in the ground": _totals(study, model, valuation),
         "Cut-off grades in the ground, in period 1": cut_offs(study, model, valuation),
         "The arithmetic of one block, in period 1": block_arithmetic(study, model, valuation),
-        "Warnings": model.warnings,
+        "Warnings": [*model.warnings, *slips(study), *tiny_ceilings(study, model.tonnes.min())],
     }
     bodies = {title: "".join(f"  {line}\n" for line in lines) for title, lines in sections.items()}
     return "\n".join(f"{title}\n{body}" for title, body in bodies.items() if body)
@@ -41,8 +49,7 @@ def _study(study: StudySpec) -> Iterator[str]:
         yield f"extends {', '.join(study.bases)}"
     if horizon.stated:
         yield (
-            f"{horizon.periods} periods of {horizon.years_per_period:g} "
-            f"year{'s' * (horizon.years_per_period != 1)}, discounted at "
+            f"{calendar_in_words(horizon.lengths)}, discounted at "
             f"{100 * horizon.discount_rate:g}% a year to the {horizon.timing} of each period"
         )
     else:
@@ -62,6 +69,26 @@ def _study(study: StudySpec) -> Iterator[str]:
         yield f"scheduled by {study.schedule.by}, variant {study.schedule.variant}"
 
 
+def _stages(study: StudySpec, model: BlockModel) -> Iterator[str]:
+    for key, width in (("width", study.pushbacks.width), ("floor", study.pushbacks.floor)):
+        if width:
+            blocks = " x ".join(str(width.blocks_covering(size)) for size in model.grid.size[:2])
+            stated = f"{width.amount:g} m, so " * width.in_metres
+            yield f"pushbacks.{key}: {stated}{blocks} blocks"
+    if design := study.design:
+        benching, ramp = design.benching, design.ramp
+        face, berm = (_span(evaluate(each, model)) for each in (benching.face_angle, benching.berm))
+        height = benching.height or model.grid.size[2]
+        yield f"benches {height:g} m high, faces of {face} degrees, berms of {berm} m"
+        yield f"ramps {ramp.width:g} m wide, at {ramp.gradient:.1%}, turning on {ramp.radius:g} m"
+        if ramp.single_benches:
+            yield f"a single lane of {ramp.single_width:g} m on the lowest {ramp.single_benches} benches"
+
+
+def _span(values: FloatArray) -> str:
+    return " to ".join(dict.fromkeys((figure(values.min()), figure(values.max()))))
+
+
 def _cave(study: StudySpec, model: BlockModel) -> Iterator[str]:
     cave, valuation = cave_of(study, model), value_blocks(cave_as_mine(study), model)
     for blend in cave.plant.blends:
@@ -71,17 +98,15 @@ def _cave(study: StudySpec, model: BlockModel) -> Iterator[str]:
     )
     for level in cave.levels:
         roof, development = level + cave.height, cave.development * (surface(model) - level)
-        yield (
-            f"level {level:.10g}: columns up to {roof:.10g}, the pit above {roof + cave.pillar:.10g}, "
-            f"development {figure(development)}"
-        )
+        base, top, pit = (f"{z / model.metres_per_unit:.10g}" for z in (level, roof, roof + cave.pillar))
+        yield f"level {base}: columns up to {top}, the pit above {pit}, development {figure(development)}"
 
 
 def _model(model: BlockModel) -> Iterator[str]:
-    grid = model.grid
+    grid, unit = model.grid.scaled(1 / model.metres_per_unit), length_unit(model.metres_per_unit)
     yield f"{model.rows:,} blocks and {figure(model.tonnes.sum())} t"
     yield (
-        f"grid of {' x '.join(map(str, grid.shape))} cells of {' x '.join(map(figure, grid.size))} m, "
+        f"grid of {' x '.join(map(str, grid.shape))} cells of {' x '.join(map(figure, grid.size))} {unit}, "
         f"corner at ({', '.join(f'{at:.10g}' for at in grid.origin)}), turned {grid.rotation:g} degrees"
     )
     yield from model.notes
@@ -100,7 +125,8 @@ def _rules(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterato
             angles = ", ".join(walls) if len(walls) > 1 else f"{profile.angles[0]:g}"
             yield f"slope in degrees: {angles}; over {study.slope.benches} benches, for {count:,} blocks"
     if study.mining.sinking_rate:
-        yield f"sinking rate: {study.mining.sinking_rate.blocks_within(model.grid.size[2])} benches a period"
+        benches = tuple(rate.blocks_within(model.grid.size[2]) for rate in study.mining.sinking_rate)
+        yield f"sinking rate in benches a period: {_by_period(benches)}"
     if width := study.width:
         across, along = width.template(model.grid)
         yield f"mining width: {across} x {along} blocks, target {width.target:.1%}, by {width.method}"
@@ -111,6 +137,8 @@ def _rules(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterato
         if destination.where:
             yield f"{name} admits {_share(rows, model)}"
         yield from _range(name, destination.feed, " t")
+        if site := site_in_words(destination):
+            yield f"{name}: {site}"
         for blend in destination.blends:
             average = _average(evaluate(blend.grade, model, rows), model.tonnes * rows)
             yield from _range(
@@ -118,7 +146,8 @@ def _rules(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterato
             )
     for pile in study.stockpiles:
         name, rows = f"stockpiles.{pile.name}", stockable(study, pile, model, valuation)
-        evaluate(pile.cost.per_block, model, rows)
+        for quantity in pile.cost.quantities:
+            evaluate(quantity, model, rows)
         way = "mixed" if pile.mixed else "by block"
         yield f"{name} feeds {', '.join(pile.feeds)}, {way}, and admits {_share(rows, model)}"
         if pile.opening:
@@ -127,9 +156,10 @@ def _rules(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterato
             yield f"{name}.capacity: {_by_period(pile.capacity)} t"
         yield from _range(name, Range(max=pile.max), " t")
     for fleet in study.fleet:
-        use = _average(evaluate(fleet.use, model), model.tonnes)
+        use = f"{_average(evaluate(fleet.use, model), model.tonnes)} h a tonne on average"
+        use = truck_in_words(fleet.truck) if fleet.truck else use
         yield (
-            f"fleet.{fleet.name}: {use} h a tonne on average, {_by_period(fleet.hours)} h a truck "
+            f"fleet.{fleet.name}: {use}, {_by_period(fleet.hours)} h a truck "
             f"and period; {fleet.owned} owned, more at {_by_period(fleet.price)} each"
         )
     for limit in study.limits:
@@ -157,24 +187,12 @@ def _totals(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterat
     table = [["", "blocks", "tonnes"]]
     table += [[name, f"{rows.sum():,}", figure(model.tonnes[rows].sum())] for name, rows in groups.items()]
     for product in study.products:
-        grade = _known_grade(product, study, model, valuation)
+        grade = np.nan_to_num(known_values(product.grade, model))
         table[0] += [f"{product.name} ({product.unit})", f"{product.name} ({product.sold_by})"]
         for line, rows in zip(table[1:], groups.values(), strict=True):
             metal = product.content * np.dot(model.tonnes[rows], grade[rows])
             line += [_average(grade[rows], model.tonnes[rows]), figure(metal)]
     return _aligned(table)
-
-
-def _known_grade(product: Product, study: StudySpec, model: BlockModel, valuation: Valuation) -> FloatArray:
-    """The grade wherever the file has it; only blocks that may be processed must."""
-    if isinstance(product.grade.rule, str):
-        for name, column in model.columns.items():
-            if name.casefold() == product.grade.rule.casefold():
-                return np.where(column >= 0, column, 0)
-    treated = np.zeros(model.rows, bool)
-    for destination, routing in zip(study.destinations, valuation.destinations, strict=True):
-        treated |= routing.admitted & (product.name in destination.recovery)
-    return evaluate(product.grade, model, treated)
 
 
 def _range(name: str, bounds: Range, suffix: str) -> Iterator[str]:

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from pitwise._summary import relative_gap
+from pitwise_core.summary import relative_gap
 
 if TYPE_CHECKING:
     from pitwise import Job, Result
@@ -95,6 +95,7 @@ def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Windows", f"rule out {saved:,} of {variables:,} variables ({saved / variables:.1%})"))
     if "npv" in summary:
         lines.append(("NPV", f"{_money(summary['npv'])} ({_TIMINGS[summary['timing']]})"))
+        lines += [*_risk(summary), *_returns(summary)]
     if "lp_bound" in summary:
         lines.append(("LP bound", _money(summary["lp_bound"])))
     if "bound" in summary and (summary["bound"] != summary.get("lp_bound") or summary["bound_assumes"]):
@@ -123,6 +124,32 @@ def _figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if len(violations) > _MOST_VIOLATIONS:
         lines.append(("", f"and {len(violations) - _MOST_VIOLATIONS:,} more in summary.json"))
     return [*lines, ("Time", f"{summary['seconds']:.1f} s")]
+
+
+def _risk(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if "npv_p10" not in summary:
+        return []
+    spread = ", ".join(f"P{at} {_money(summary[f'npv_p{at}'])}" for at in (10, 50, 90))
+    lines = [("", f"the mean of {summary['realisations']} realisations: {spread}")]
+    if "limits_missed_by_estimate_plan" in summary:
+        for label, end in (("Gain", ""), ("Held out", "_held_out")):
+            if (theirs := summary.get(f"npv_of_estimate_plan{end}")) is not None:
+                gain = _money(summary[f"npv{end}"] - theirs)
+                lines.append((label, f"{gain} on the {_money(theirs)} of the plan made on the estimate"))
+    return lines
+
+
+def _returns(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    is_taxed = not math.isclose(summary.get("npv_after_tax", summary["npv"]), summary["npv"], abs_tol=1e-9)
+    lines = [("After tax", _money(summary["npv_after_tax"]))] if is_taxed else []
+    basis = " after tax" * is_taxed
+    if "irr" in summary:
+        lines.append(("IRR", f"{summary['irr']:z.1%} a year{basis}"))
+    if summary.get("payback_years"):
+        lines.append(("Payback", f"{summary['payback_years']:.2f} years{basis}"))
+    for name, period in summary.get("options", {}).items():
+        lines.append(("Option", f"{name}: " + (f"bought in period {period}" if period else "not bought")))
+    return lines
 
 
 def _on_the_plan_given(summary: dict[str, Any]) -> list[tuple[str, str]]:

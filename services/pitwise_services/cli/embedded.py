@@ -2,18 +2,19 @@
 
 import atexit
 import logging
+import os
 import secrets
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from pitwise._errors import InputError
-from pitwise._hosting import machine
-from pitwise._hosting.logs import JsonLines
-from pitwise._hosting.server import Server
-from pitwise._hosting.settings import SERVICES, Settings
+from pitwise_core.errors import InputError
+from pitwise_core.hosting import machine
+from pitwise_core.hosting.forking import refuse_if_forked
+from pitwise_core.hosting.logs import JsonLines
+from pitwise_core.hosting.server import Server
+from pitwise_core.hosting.settings import SERVICES, Settings
 
 
 class _Host:
@@ -24,11 +25,13 @@ class _Host:
         self._clients = 0
         self._resources = ExitStack()
         self._entry = ("", "")
+        self._process: int | None = None  # The one that first started it.
         self.expected: Sequence[str] = ()  # Workers to load, in this order, while the first files go up.
 
     @contextmanager
     def __call__(self) -> Iterator[tuple[str, str]]:
         """Yields the address and the token."""
+        refuse_if_forked(self._process)
         with self._lock:
             if not self._clients:
                 self._start()
@@ -39,9 +42,10 @@ class _Host:
             with self._lock:
                 self._clients -= 1
                 if not self._clients:
-                    self._resources.close()
+                    self.close()
 
     def _start(self) -> None:
+        self._process = os.getpid()
         given, cores, token = Settings.from_environment(), machine.usable_cores(), secrets.token_urlsafe()
         # A server's stores and workers are left out: this host shares nothing but the home folder.
         settings = Settings(
@@ -53,6 +57,7 @@ class _Host:
             concurrent_jobs=given.concurrent_jobs,
             lease_seconds=given.lease_seconds,
             artifact_grace_seconds=given.artifact_grace_seconds,
+            job_retention_seconds=given.job_retention_seconds,
             embedded=True,
         )
         with ExitStack() as resources:
@@ -65,19 +70,26 @@ class _Host:
         self._entry = (server.address, token)
 
     def close(self) -> None:
-        self._resources.close()
+        if self._process == os.getpid():  # A forked child has none of the threads that this would wait for.
+            self._resources.close()
 
 
 @contextmanager
 def _warming_up(server: Server, workers: Sequence[str]) -> Iterator[None]:
     """A worker that fails to load here fails again in its first step, which reports it."""
-    pool = ThreadPoolExecutor(1)
-    for worker in workers:
-        pool.submit(server.warm_up, worker)
+    closing = threading.Event()
+
+    def load() -> None:
+        for worker in workers:
+            with suppress(Exception):
+                if not closing.is_set():
+                    server.warm_up(worker)
+
+    threading.Thread(target=load, daemon=True).start()  # Never waited for: it may be compiling.
     try:
         yield
     finally:
-        pool.shutdown(cancel_futures=True)
+        closing.set()
 
 
 @contextmanager

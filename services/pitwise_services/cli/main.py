@@ -4,17 +4,20 @@ import argparse
 import importlib
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 
 import pitwise
-from pitwise._errors import InputError, PitwiseError
+from pitwise_core.errors import InputError, PitwiseError
 
 COMMANDS = (
     "example",
     "init",
     "validate",
+    "schema",
     "pit",
     "shells",
+    "design",
     "windows",
     "bound",
     "plan",
@@ -65,3 +68,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or the flush at exit complains.
         return _BROKEN_PIPE
+    except Exception:  # Python's own status would be 1, which says that there is no feasible plan.
+        print(f"{traceback.format_exc()}error: this is a fault in Pitwise [INTERNAL]", file=sys.stderr)
+        return _SERVICE_FAILED

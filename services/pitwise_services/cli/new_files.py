@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
-from pitwise._errors import InputError
+from pitwise_core.errors import InputError
 
 
 def write_new(files: Mapping[Path, bytes], advice: str) -> None:

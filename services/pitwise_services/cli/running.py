@@ -1,14 +1,13 @@
 """What the commands that run a job share: their options, and the way from submission to exit status."""
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from typing import Any
 
 import pitwise
-from pitwise._errors import InputError
-from pitwise._input_names import unpacked
+from pitwise_core.errors import InputError
+from pitwise_core.input_names import unpacked
 from pitwise_services.cli.display import ProgressLine, show_result
 
 # The options that go to the client as they are, where a command has them.
@@ -50,16 +49,15 @@ def run_job(arguments: argparse.Namespace, kind: str, **details: Any) -> int:
     """Run a job on `arguments.input`, save and show its result, and return the exit status."""
     if arguments.detach and not arguments.server:
         raise InputError("--detach needs --server: an embedded job ends with this command", "BAD_OPTION")
-    if not arguments.detach:
-        _refuse_unwritable(out_folder(arguments, arguments.input, kind))
+    out = None if arguments.detach else out_folder(arguments, arguments.input, kind)
     options = {name: getattr(arguments, name) for name in _PASSED_ON if hasattr(arguments, name)}
     if not arguments.server and kind not in ("check", "shovels"):
         from pitwise_services.cli.embedded import host
 
-        solvers = () if kind in ("pit", "shells") else ("relaxation", "rounding")
+        solvers = () if kind in ("pit", "shells", "design") else ("relaxation", "rounding")
         host.expected = ("blockmodel", "precedence", *solvers, "audit", "report")
     with pitwise.connect(arguments.server) as client:
-        job = client.submit(kind, arguments.input, **options, **details)
+        job = client._submit(kind, arguments.input, options | details, out)
         if arguments.detach:
             print(job.id)
             return 0
@@ -71,8 +69,13 @@ def finish(job: "pitwise.Job", arguments: argparse.Namespace) -> int:
 
     print(f"job {job.id}", file=sys.stderr)
     with ProgressLine() as progress:
-        wait_or_stop(job, progress.show)
-    return deliver(job, arguments)
+        was_stopped = wait_or_stop(job, progress.show)
+    try:
+        return deliver(job, arguments)
+    except KeyboardInterrupt:
+        if was_stopped:
+            raise
+        return deliver(job, arguments)  # A first Ctrl-C keeps the plan, however late it comes.
 
 
 def deliver(job: "pitwise.Job", arguments: argparse.Namespace) -> int:
@@ -86,10 +89,3 @@ def deliver(job: "pitwise.Job", arguments: argparse.Namespace) -> int:
 
 def out_folder(arguments: argparse.Namespace, main_input: str, kind: str) -> Path:
     return arguments.out or Path(f"{unpacked(main_input).stem or 'results'}-{kind}")
-
-
-def _refuse_unwritable(folder: Path) -> None:
-    """Now, and not after an hour's search."""
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.exists(path))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"--out {folder}: {nearest} is not a folder that can be written", "CANNOT_WRITE")

@@ -2,10 +2,12 @@
 
 import math
 
-from pitwise._artifacts import Store
-from pitwise._errors import InputError
 from pitwise.v1.orchestrator_pb2 import SubmitJobRequest
 from pitwise.v1.types_pb2 import Limits
+from pitwise_core.errors import InputError
+from pitwise_core.hosting.contracts import refuse_large_submission
+from pitwise_core.mine.shovel_risk import check_runs
+from pitwise_core.storage.artifacts import Store
 from pitwise_services.orchestrator.engine import HIGHEST_PRIORITY
 
 _MOST_FILES = 1000
@@ -13,6 +15,7 @@ _LONGEST_NAME = 500
 
 
 def check_request(request: SubmitJobRequest) -> None:
+    refuse_large_submission(request)
     spec, names = request.spec, [file.name for file in request.spec.inputs.files]
     if spec.WhichOneof("kind") is None:
         kinds = ", ".join(field.name for field in spec.DESCRIPTOR.oneofs_by_name["kind"].fields)
@@ -27,12 +30,21 @@ def check_request(request: SubmitJobRequest) -> None:
         if not 0 < len(name) <= _LONGEST_NAME or "\0" in name or names.count(name) > 1:
             raise InputError(f"the file name {name[:80]!r} is empty, too long, or given twice", "BAD_REQUEST")
     main = [] if spec.shovels.HasField("case") else [spec.inputs.main]
-    plan = [spec.check.plan, *filter(None, [spec.check.reclaim])] if spec.HasField("check") else []
+    plan = (
+        [
+            spec.check.plan,
+            *filter(None, [spec.check.reclaim, spec.check.shells, spec.check.ramps, spec.check.stages]),
+        ]
+        if spec.HasField("check")
+        else []
+    )
     for name in [*main, *plan]:
         if name not in names:
             raise InputError(f"{name[:80]!r} is not among the job's files", "MISSING_FILE")
     if spec.check.first_period not in (0, 1):
         raise _out_of_range("first period", spec.check.first_period, "0 or 1")
+    if spec.shovels.HasField("simulate"):
+        check_runs(spec.shovels.simulate)
     _check_limits(spec.limits)
 
 

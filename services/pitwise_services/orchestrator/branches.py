@@ -10,10 +10,11 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from pitwise.v1.worker_pb2 import Budget
+from pitwise_services.orchestrator.reuse import code_version
 from pitwise_services.orchestrator.run import R, Run
 from pitwise_services.orchestrator.waiting import TICK_SECONDS
 
@@ -45,7 +46,7 @@ def side_by_side(
     """
     left = run._time_limit - run._seconds
     allowed = share * (left - min(keep_back_seconds, left / 2))
-    turns: dict[str, threading.Lock] = {}
+    turns: dict[str, _Turn] = {}
     futures: list[Future[T]] = []
     running: dict[Future[T], _Branch] = {}
     clock = 0.0  # When the last branch ended, counting only time spent in steps.
@@ -64,7 +65,10 @@ def side_by_side(
             for ended in wait(running, TICK_SECONDS, FIRST_COMPLETED).done:
                 branch = running.pop(ended)
                 clock = max(clock, branch.began + branch.seconds)
-                run._search_began |= branch._search_began
+                run.search_began |= branch.search_began
+                run.has_plan |= branch.has_plan
+                if ended.exception():
+                    run._seconds += clock
                 ended.result()
     run._seconds += clock
     run.outcome.ClearField("progress")
@@ -78,17 +82,26 @@ def _show(run: Run, branches: list["_Branch"], noun: str, done: int, count: int)
         run.outcome.progress.stage = f"{noun} {done + 1} of {count}"
 
 
+@dataclass
+class _Turn:
+    """At a step that several branches need."""
+
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    seconds: float = 0.0  # That the step took.
+
+
 class _Branch(Run):
     def __init__(
-        self, trunk: Run, began: float, turns: dict[str, threading.Lock], shared: bool, optional: bool
+        self, trunk: Run, began: float, turns: dict[str, _Turn], shared: bool, optional: bool
     ) -> None:
         super().__init__(trunk._resources, trunk._attempt, trunk.spec)
         self.summary.CopyFrom(trunk.summary)
         self.outcome.progress.SetInParent()
         self.began = began
         self._trunk, self._turns, self._shared, self._optional = trunk, turns, shared, optional
-        self._search_began = trunk._search_began and not optional
-        self._cancelled = trunk._cancelled
+        self.search_began = trunk.search_began and not optional
+        self.has_plan = trunk.has_plan and not optional
+        self._cancelled_at = trunk._cancelled_at
         trunk._branches += 1
         self._place = f"{trunk._place}/{trunk._branches}"
         self._steps = 0
@@ -98,8 +111,11 @@ class _Branch(Run):
         budget.shared = self._shared
         return budget
 
+    def is_overdue(self, step_seconds: float) -> bool:
+        return self._trunk.is_overdue(self.began + self._seconds + step_seconds)
+
     def _exchange_news(self) -> None:
-        self._cancelled = self._trunk._cancelled
+        self._cancelled_at = self._trunk._cancelled_at
 
     def _durable_step(self, request: Any, response_type: type[R], same_as: str) -> dict[str, Any]:
         self._steps += 1
@@ -107,14 +123,18 @@ class _Branch(Run):
         finished, patiently = self._resources.finished, self._resources.patiently
         if recorded := patiently(lambda: finished.recorded(key)):
             return recorded
-        if self._optional and self._steps == 1 and (self._cancelled or self._time_limit <= 0):
-            outcome: dict[str, Any] = {"cancelled": True}
+        if self._optional and self._steps == 1 and (self.cancelled or self._time_limit <= 0):
+            outcome: dict[str, Any] = {"cancelled": True, "version": code_version(), "seconds": 0.0}
         else:
-            with self._turn_for(same_as):
-                outcome = self._attempt_step(request, response_type, same_as)
+            outcome = self._step_in_turn(request, response_type, same_as)
         patiently(lambda: finished.record(key, outcome))
         return outcome
 
-    def _turn_for(self, same_as: str) -> AbstractContextManager[object]:
-        """Of two branches that need the same step, the second waits and reuses it."""
-        return self._turns.setdefault(same_as, threading.Lock()) if same_as else nullcontext()
+    def _step_in_turn(self, request: Any, response_type: type[R], same_as: str) -> dict[str, Any]:
+        """Of two branches that need the same step, the second waits and reuses it. That is its time too."""
+        turn, asked = self._turns.setdefault(same_as, _Turn()) if same_as else _Turn(), time.monotonic()
+        with turn.lock:
+            waited = min(time.monotonic() - asked, turn.seconds)
+            outcome = self._attempt_step(request, response_type, same_as)
+            turn.seconds = max(turn.seconds, outcome["seconds"])
+        return outcome | {"seconds": outcome["seconds"] + waited}

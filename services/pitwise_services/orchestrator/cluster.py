@@ -6,25 +6,32 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from pitwise._errors import InputError, ServiceError
-from pitwise._hosting.machine import IDLE_BYTES
-from pitwise._hosting.settings import Settings
+from pitwise_core.errors import InputError, ServiceError
+from pitwise_core.hosting.machine import IDLE_BYTES
+from pitwise_core.hosting.settings import Settings
+from pitwise_core.hosting.telemetry import CLUSTER_EXTRA
 
 _log = logging.getLogger("pitwise")
 
 _TIMEOUT_SECONDS = 10
 _START_SECONDS = 1800  # Long enough for a cluster to add a node.
 _HEADROOM = 1.25
+_RECENT = timedelta(minutes=1)
 _JOB_LABEL = "pitwise/job-id"
 
 
 class Cluster:
     def __init__(self, settings: Settings) -> None:
-        from kubernetes import client, config
+        try:
+            from kubernetes import client, config
+        except ImportError:
+            message = f"PITWISE_NAMESPACE is set, but Kubernetes' client is not installed\n  {CLUSTER_EXTRA}"
+            raise InputError(message, "BAD_SETTING") from None
 
         try:
             if os.environ.get("KUBECONFIG"):
@@ -51,6 +58,19 @@ class Cluster:
     def live_orchestrators(self) -> set[str]:
         pods = self.pods("app.kubernetes.io/component=orchestrator")
         return {pod.metadata.name for pod in pods if pod.status.phase not in ("Failed", "Succeeded")}
+
+    def was_killed_for_memory(self, ip: str) -> bool:
+        """Whether the pod at this address just was. False too if Kubernetes has not yet heard of it."""
+        with suppress(ServiceError):
+            for pod in self.pods("app.kubernetes.io/name=pitwise"):
+                containers = (pod.status.container_statuses or ()) if pod.status.pod_ip == ip else ()
+                ends = [state.terminated for c in containers for state in (c.state, c.last_state) if state]
+                since = datetime.now(UTC) - _RECENT
+                if any(
+                    end and end.reason == "OOMKilled" and (end.finished_at or since) >= since for end in ends
+                ):
+                    return True
+        return False
 
     @contextmanager
     def worker(self, service: str, job_id: str, memory_bytes: int) -> Iterator["DedicatedWorker"]:

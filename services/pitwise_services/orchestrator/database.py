@@ -8,8 +8,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from pitwise._errors import InputError, ServiceError
-from pitwise._hosting.settings import Settings
+from pitwise_core.errors import InputError, ServiceError
+from pitwise_core.hosting.settings import Settings
 
 # Entry n takes a store from version n to n + 1. Append only: stores in the field have run the others.
 # Messages are stored as protobuf JSON, and times as seconds since 1970.

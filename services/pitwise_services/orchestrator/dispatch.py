@@ -1,6 +1,5 @@
 """Takes a step to a replica with a free slot, and sees it through."""
 
-import logging
 import queue
 import random
 import socket
@@ -8,32 +7,21 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
-from typing import Any, Protocol
+from typing import Any
 
 import grpc
 
-from pitwise._errors import PitwiseError, ServiceError
-from pitwise._hosting import contracts, status
-from pitwise._hosting.connection import Connection, Replica, join_address, split_address
-from pitwise._hosting.settings import WORKERS, Settings, split_list
-from pitwise.v1.types_pb2 import Progress
 from pitwise.v1.worker_pb2 import CountSlotsRequest, StopStepsRequest
+from pitwise_core.errors import PitwiseError, ServiceError
+from pitwise_core.hosting import contracts, status
+from pitwise_core.hosting.connection import Connection, Replica, join_address, split_address
+from pitwise_core.hosting.settings import WORKERS, Settings, split_list
 from pitwise_services.orchestrator.cluster import Cluster, DedicatedWorker
+from pitwise_services.orchestrator.losses import Losses
+from pitwise_services.orchestrator.step import Step
 from pitwise_services.orchestrator.waiting import TICK_SECONDS, Line
 
-_log = logging.getLogger("pitwise")
-
 _RETRY_SECONDS = 0.5
-_MOST_DEATHS = 3  # A step that kills its worker must not go on to kill them all.
-
-
-class Observer(Protocol):
-    def accepted(self) -> None: ...
-
-    def progressed(self, progress: Progress) -> None: ...
-
-    def should_stop(self) -> bool:
-        """Asked often. True asks a search for its best so far; raising abandons the step."""
 
 
 class Dispatcher:
@@ -43,46 +31,57 @@ class Dispatcher:
         self._cluster = cluster
         self._lines = {service: Line() for service in WORKERS}
 
-    def send(self, request: Any, metadata: dict[str, str], observer: Observer) -> Any:
+    def send(self, step: Step, metadata: dict[str, str]) -> Any:
         """Busy workers are waited for without end, and absent ones for the settings' patience."""
-        service = contracts.service_name(contracts.method_taking(request))
-        last_heard, deaths, dedicated = time.monotonic(), 0, None
-        with ExitStack() as resources:
-            place = resources.enter_context(closing(self._lines[service].place()))
+        service, losses = step.service, Losses(step.service)
+        last_heard, dedicated = time.monotonic(), None
+        with closing(self._lines[service].place()) as place, ExitStack() as started:
             while True:
-                observer.should_stop()
-                errors: list[PitwiseError] = []
+                step.should_stop()
+                errors: dict[str, ServiceError] = {}
+                asked = metadata | {contracts.MORE_MEMORY_KEY: str(losses.too_little_memory)}
                 for replica in self._replicas(service, dedicated):
                     call = _Call(replica, service, on_accepted=place.leave)
                     try:
-                        return call.follow(request, metadata, observer)
+                        return call.follow(step, asked)
                     except ServiceError as error:
-                        if not (call.was_refused(error) or status.is_passing(error)):
+                        if not (error.reason in ("BUSY", "TOO_LARGE") or status.is_passing(error)):
                             raise
-                        errors.append(error)
-                        if call.was_accepted and error.reason == "UNREACHABLE":
-                            _log.warning(
-                                "the %s worker at %s went away in mid-step", service, replica.address
-                            )
-                            deaths, last_heard = deaths + 1, time.monotonic()
-                    if deaths == _MOST_DEATHS:
-                        raise _kills_workers(service)
-                by_reason = {error.reason: error for error in errors}
-                if "BUSY" in by_reason:
-                    place.wait_for_turn(observer.should_stop)
+                        failure = errors[error.reason] = error
+                    if call.was_accepted and failure.reason != "STORE_UNAVAILABLE":
+                        self._count(call, failure, losses)
+                        started.close()  # A dedicated worker is not restarted.
+                        last_heard, dedicated, errors = time.monotonic(), None, {}
+                        break
+                cluster = self._cluster if self._cluster and self._cluster.can_start_workers else None
+                if errors and losses.settle_for_any_worker(can_start=bool(cluster)):
+                    continue
+                if "BUSY" in errors:
+                    place.wait_for_turn(step.should_stop)
                     last_heard = time.monotonic()
                     continue
                 place.leave()
-                if too_large := by_reason.get("TOO_LARGE"):
-                    if dedicated or not (self._cluster and self._cluster.can_start_workers):
-                        raise too_large
-                    job_id, memory = metadata[contracts.JOB_ID_KEY], int(too_large.facts["memory_bytes"])
-                    dedicated = resources.enter_context(self._cluster.worker(service, job_id, memory))
-                if dedicated and (too_large or not errors):
+                too_large = errors.get("TOO_LARGE")
+                if too_large and (dedicated or not cluster):
+                    raise losses.ran_out or too_large
+                if errors and cluster and not dedicated and (memory := losses.memory_to_start(too_large)):
+                    job_id, errors = metadata[contracts.JOB_ID_KEY], {}
+                    dedicated = started.enter_context(cluster.worker(service, job_id, memory))
+                if dedicated and not errors:
                     last_heard = time.monotonic()  # Its pod is starting, under a deadline of its own.
                 if time.monotonic() - last_heard > self._settings.patience_seconds:
-                    raise errors[-1] if errors else _no_replica(service)
+                    raise next(reversed(errors.values()), _no_replica(service))
                 time.sleep(_RETRY_SECONDS * random.uniform(0.5, 1.5))
+
+    def _count(self, call: "_Call", error: ServiceError, losses: Losses) -> None:
+        """A worker that was told to stop has not died."""
+        if error.reason == "TOO_LARGE":
+            losses.died(call.address, call.worker_memory_bytes, ran_out=True)
+        elif error.reason == "UNREACHABLE" and not call.is_draining:
+            ran_out = bool(
+                self._cluster and self._cluster.was_killed_for_memory(split_address(call.address)[0])
+            )
+            losses.died(call.address, call.worker_memory_bytes, ran_out)
 
     def slots(self, service: str) -> int:
         """Of all the replicas that answer now; at least 1."""
@@ -114,34 +113,34 @@ class Dispatcher:
 
 class _Call:
     def __init__(self, replica: Replica, service: str, on_accepted: Callable[[], None]) -> None:
-        self.was_accepted = False
+        self.address = replica.address
+        self.was_accepted = self.is_draining = False
+        self.worker_memory_bytes = 0
         self._connection = Connection(*replica)
         self._peer = f"the {service} service"
         self._on_accepted = on_accepted
 
-    def was_refused(self, error: ServiceError) -> bool:
-        return not self.was_accepted and error.reason in ("BUSY", "TOO_LARGE")
-
-    def follow(self, request: Any, metadata: dict[str, str], observer: Observer) -> Any:
+    def follow(self, step: Step, metadata: dict[str, str]) -> Any:
         with closing(self._connection):
-            return self._follow(request, metadata, observer)
+            return self._follow(step, metadata)
 
-    def _follow(self, request: Any, metadata: dict[str, str], observer: Observer) -> Any:
+    def _follow(self, step: Step, metadata: dict[str, str]) -> Any:
         stop_sent = False
-        for message in self._with_ticks(self._connection.call(request, metadata.items())):
+        for message in self._with_ticks(self._connection.call(step.request(), metadata.items())):
             if message is None:
                 pass
             elif not message.HasField("progress"):
                 return message
             elif self.was_accepted:
-                observer.progressed(message.progress)
+                self.is_draining |= message.progress.draining
+                step.progressed(message.progress)
             else:
-                self.was_accepted = True
+                self.was_accepted, self.worker_memory_bytes = True, message.progress.worker_memory_bytes
                 self._on_accepted()
-                observer.accepted()
-            if observer.should_stop() and self.was_accepted and not stop_sent:
+                step.accepted()
+            if step.should_stop() and self.was_accepted and not stop_sent:
                 with suppress(grpc.RpcError):  # If the worker is gone, the stream says so.
-                    self._connection.call(StopStepsRequest(job_id=metadata[contracts.JOB_ID_KEY]), timeout=5)
+                    self._connection.call(StopStepsRequest(job_id=metadata[contracts.JOB_ID_KEY]), timeout=2)
                     stop_sent = True
 
     def _with_ticks(self, responses: Any) -> Iterator[Any]:
@@ -176,8 +175,3 @@ def _resolve(name: str) -> set[str]:
 
 def _no_replica(service: str) -> ServiceError:
     return ServiceError(f"cannot reach the {service} service: its name resolves to no replica", "UNREACHABLE")
-
-
-def _kills_workers(service: str) -> ServiceError:
-    message = f"{_MOST_DEATHS} {service} workers died during this step\n  They may be short of memory."
-    return ServiceError(message, "WORKER_DIED")

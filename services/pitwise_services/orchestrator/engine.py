@@ -10,20 +10,22 @@ from dbos import DBOS, DBOSPortableJSONSerializer, SetEnqueueOptions, SetWorkflo
 from dbos import error as dbos_error
 
 import pitwise
-from pitwise._errors import InputError, ServiceError
-from pitwise._hosting import status, telemetry
-from pitwise._hosting.settings import Settings
-from pitwise._hosting.steps import artifacts_in
 from pitwise.v1.orchestrator_pb2 import Job
 from pitwise.v1.types_pb2 import Summary
+from pitwise_core.errors import InputError, ServiceError
+from pitwise_core.hosting import status, telemetry
+from pitwise_core.hosting.contracts import artifacts_in
+from pitwise_core.hosting.settings import Settings
 from pitwise_services.orchestrator.jobs import Attempt
-from pitwise_services.orchestrator.run import Abandoned, Cancelled, Resources, Run
+from pitwise_services.orchestrator.run import Abandoned, Cancelled, Resources, Run, Upgraded
+from pitwise_services.orchestrator.step import OutOfTime
 
 _log = logging.getLogger("pitwise")
 
 _QUEUE = "jobs"
 _WORKFLOW_VERSION = "1"  # Pinned: by default DBOS hashes the code, and an upgrade would strand open jobs.
 _SUMMARY_VERSION = 1
+_KINDS_THAT_PLAN = ("plan", "transition", "sweep", "shovels")
 HIGHEST_PRIORITY = 100
 
 _engine: "Engine"
@@ -146,16 +148,17 @@ class Engine:
             return
         _log.info("job started", extra={"job_id": job.id})
         try:
-            importlib.import_module(f"{__package__}.workflows.{run.summary.kind}").workflow(run)
-            run.add_summary()
+            _run_workflow(run)
             state = "SUCCEEDED"
         except Cancelled:
             state = "CANCELLED"
+        except (Upgraded, dbos_error.DBOSUnexpectedStepError):
+            _log.warning("another version began this job, so it starts again", extra={"job_id": job.id})
+            patiently(lambda: jobs.restart(attempt))  # Housekeeping enqueues it.
+            return
+        except (Abandoned, dbos_error.DBOSException):
+            raise  # The job is not at fault, and may already be another replica's.
         except Exception as error:
-            if isinstance(error, dbos_error.DBOSUnexpectedStepError):
-                error = ServiceError("Pitwise was upgraded while the job ran\n  Resume it.", "WORKFLOW_LOST")
-            elif isinstance(error, Abandoned | dbos_error.DBOSException):
-                raise  # The job is not at fault, and may already be another replica's.
             state = "FAILED"
             run.outcome.failure.CopyFrom(status.failure_of(error))
         if state != "SUCCEEDED":
@@ -175,6 +178,23 @@ class Engine:
 @DBOS.workflow(name="job", max_recovery_attempts=20)
 def _workflow(job_id: str, attempt: int) -> None:
     _engine.execute(Attempt(job_id, attempt))
+
+
+def _run_workflow(run: Run) -> None:
+    summary = run.summary
+    try:
+        importlib.import_module(f"{__package__}.workflows.{summary.kind}").workflow(run)
+    except OutOfTime as late:
+        message = f"The time limit ran out in the stage {str(late)!r}, before there was a result."
+        advice = "Give it a longer limit: the steps that it finished are reused."
+        if summary.kind not in _KINDS_THAT_PLAN:
+            raise InputError(f"{message[0].lower()}{message[1:-1]}\n  {advice}", "TIME_LIMIT") from None
+        summary.status, summary.stopped_by, summary.message = (
+            "no_solution",
+            "time_limit",
+            f"{message} {advice}",
+        )
+    run.add_summary()
 
 
 def _blank_summary(job: Job) -> Summary:

@@ -1,12 +1,14 @@
 """A replica's background duties: say that it lives, take over from the dead, sweep what no job holds."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
-from pitwise._errors import ServiceError
-from pitwise._hosting.settings import Settings
+from pitwise_core.errors import InputError, ServiceError
+from pitwise_core.hosting.settings import Settings
 from pitwise_services.orchestrator.cluster import Cluster
 from pitwise_services.orchestrator.database import Database
 from pitwise_services.orchestrator.engine import Engine
@@ -42,6 +44,8 @@ class Housekeeping:
         beat = min(self._settings.lease_seconds / _BEATS_PER_LEASE, _LONGEST_BEAT_SECONDS)
         self._repeat(self._beat, beat, self._leaving)
         self._repeat(self.sweep, min(3600, self._settings.artifact_grace_seconds / 2), self._stopping)
+        if math.isfinite(retention := self._settings.job_retention_seconds):
+            self._repeat(lambda: self._expire(engine), min(3600, retention / 2), self._stopping)
         if not self._settings.embedded:
             self._repeat(lambda: self._take_over(engine), beat, self._stopping)
             self._repeat(lambda: self._mend(engine), 2 * beat, self._stopping)
@@ -81,6 +85,14 @@ class Housekeeping:
             # Asked again, as a job may have taken it up since the list was made.
             if not database.rows("SELECT 1 FROM pitwise_holds WHERE sha256 = :sha256 LIMIT 1", sha256=sha256):
                 store.delete(sha256)
+
+    def _expire(self, engine: Engine) -> None:
+        jobs = self._resources.jobs
+        for job_id in jobs.ended_before(time.time() - self._settings.job_retention_seconds):
+            if self._stopping.is_set():
+                return
+            with suppress(InputError):  # Another replica was first, or the job was just resumed.
+                engine.forget(jobs.delete(job_id))
 
     def _beat(self) -> None:
         with self._beating:

@@ -12,10 +12,10 @@ from typing import Any
 import sqlalchemy as sa
 from google.protobuf import json_format
 
-from pitwise._errors import InputError
-from pitwise._hosting.steps import artifacts_in
 from pitwise.v1.orchestrator_pb2 import Job, JobSpec, JobState, SubmitJobRequest
 from pitwise.v1.types_pb2 import Artifact, Summary
+from pitwise_core.errors import InputError
+from pitwise_core.hosting.contracts import artifacts_in
 from pitwise_services.orchestrator.database import Database
 
 _CANCEL_POLL_SECONDS = 1.0
@@ -101,6 +101,10 @@ class Jobs:
         )
         return {"queued": 0, "running": 0} | {state.lower(): n for state, n in self._database.rows(query)}
 
+    def ended_before(self, timestamp: float) -> list[str]:
+        query = "SELECT id FROM pitwise_jobs WHERE ended < :timestamp"
+        return [row.id for row in self._database.rows(query, timestamp=timestamp)]
+
     def attempt(self, job_id: str) -> Attempt:
         row = self._row(job_id)
         return Attempt(row.id, row.attempt, row.priority)
@@ -126,6 +130,11 @@ class Jobs:
         self._change(
             job_id, f"{fresh}, embedded_in = :host", "attempt = :was", host=self._embedded_in, was=row.attempt
         )
+
+    def restart(self, attempt: Attempt) -> None:
+        """Queue a running job anew, as its next attempt."""
+        fresh = "state = 'QUEUED', attempt = attempt + 1, outcome = '{}'"
+        self._change(attempt.job_id, fresh, f"attempt = :was AND {_OPEN}", was=attempt.number)
 
     def delete(self, job_id: str) -> list[Attempt]:
         row = self._row(job_id)

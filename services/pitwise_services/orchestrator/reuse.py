@@ -10,9 +10,12 @@ from typing import Any
 from google.protobuf import json_format
 
 import pitwise
+import pitwise_core
 import pitwise_services
-from pitwise._artifacts import Store
-from pitwise._hosting.steps import artifacts_in
+import pitwise_solver
+from pitwise.v1.types_pb2 import Artifact
+from pitwise_core.hosting.contracts import artifacts_in
+from pitwise_core.storage.artifacts import Store
 from pitwise_services.orchestrator.database import Database
 from pitwise_services.orchestrator.jobs import Attempt, Jobs
 
@@ -34,14 +37,16 @@ class FinishedSteps:
             return True
         return False
 
-    def remember(self, attempt: Attempt, key: str, response: Any) -> None:
-        """A search that used up its time serves only its own job, should that be resumed."""
+    def remember(self, attempt: Attempt, key: str, response: Any, repeatable: bool = True) -> None:
+        """A search that used up its time, or changed workers, serves only its own job, if that is resumed."""
         self._jobs.hold(attempt.job_id, artifacts_in(response))
         stopped_by = getattr(response, "stopped_by", "")
         text = json_format.MessageToJson(response, indent=None)
-        if stopped_by == "time_limit":
+        if stopped_by == "cancel":
+            return
+        if stopped_by == "time_limit" or not repeatable:
             self.record(f"{attempt.job_id}/{key}", {"attempt": attempt.number, "response": text})
-        elif stopped_by != "cancel":
+        else:
             self._put(key, text)
 
     def recorded(self, key: str) -> dict[str, Any] | None:
@@ -50,6 +55,12 @@ class FinishedSteps:
 
     def record(self, key: str, outcome: dict[str, Any]) -> None:
         self._put(key, json.dumps(outcome))
+
+    def checkpoint(self, attempt: Attempt, key: str) -> "Checkpoint":
+        return Checkpoint(self, self._store, attempt, f"{attempt.job_id}/{key}/unfinished")
+
+    def forget(self, key: str) -> None:
+        self._database.execute("DELETE FROM pitwise_steps WHERE key = :key", key=key)
 
     def _revive(self, attempt: Attempt, text: str, response: Any) -> bool:
         artifacts = list(artifacts_in(json_format.Parse(text, response)))
@@ -70,20 +81,53 @@ class FinishedSteps:
         )
 
 
+class Checkpoint:
+    """How far an unfinished search is, kept for whichever orchestrator goes on with it."""
+
+    def __init__(self, finished: FinishedSteps, store: Store, attempt: Attempt, key: str) -> None:
+        self.seconds = 0.0
+        self.solution: Artifact | None = None
+        self._finished, self._store, self._attempt, self._key = finished, store, attempt, key
+        self._is_recorded = False
+        self._recorded_solution: Artifact | None = None
+
+    def recall(self) -> None:
+        if found := self._finished.recorded(self._key):
+            self._is_recorded = True
+            # A job that is resumed by hand gets its time anew.
+            self.seconds = found["seconds"] if found["attempt"] == self._attempt.number else 0.0
+            if found["solution"] and (size := self._store.size(found["solution"])):
+                self.solution = self._recorded_solution = Artifact(sha256=found["solution"], size_bytes=size)
+
+    def record(self) -> None:
+        solution = self.solution.sha256 if self.solution else ""
+        self._finished.record(
+            self._key, {"attempt": self._attempt.number, "seconds": self.seconds, "solution": solution}
+        )
+        self._is_recorded = True
+        superseded, self._recorded_solution = self._recorded_solution, self.solution
+        if superseded and superseded != self.solution:  # An hour's search saves a thousand.
+            self._store.delete(superseded.sha256)
+
+    def discard(self) -> None:
+        if self._is_recorded:
+            self._finished.forget(self._key)
+
+
 def step_key(request: Any, same_as: str = "") -> str:
     """`same_as` stands in for the request, where only part of it decides the result."""
     inputs = same_as.encode() or request.SerializeToString(deterministic=True)
     return hashlib.sha256(
-        _code_version() + request.DESCRIPTOR.full_name.encode() + b"\0" + inputs
+        code_version().encode() + request.DESCRIPTOR.full_name.encode() + b"\0" + inputs
     ).hexdigest()
 
 
 @functools.cache
-def _code_version() -> bytes:
+def code_version() -> str:
     """A hash of the source, since a number raised by hand would one day be forgotten."""
     digest = hashlib.sha256()
-    for package in (pitwise, pitwise_services):
+    for package in (pitwise, pitwise_core, pitwise_solver, pitwise_services):
         for path in sorted(Path(package.__path__[0]).rglob("*.*")):
             if path.suffix != ".pyc" and path.parent.name != "__pycache__" and path.is_file():
                 digest.update(path.read_bytes())
-    return digest.digest()
+    return digest.hexdigest()

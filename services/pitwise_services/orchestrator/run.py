@@ -7,8 +7,8 @@ before. So a workflow may branch only on the spec and on responses.
 import copy
 import math
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from threading import Event
 from typing import Any, TypeVar
@@ -17,24 +17,31 @@ from dbos import DBOS
 from google.protobuf import json_format
 from google.protobuf.message import Message
 
-from pitwise._artifacts import Store
-from pitwise._errors import PitwiseError, ServiceError
-from pitwise._hosting import contracts, status, telemetry
-from pitwise._summary import summary_json
 from pitwise.v1.orchestrator_pb2 import Failure, Job, JobSpec
 from pitwise.v1.types_pb2 import File, Progress, Summary
 from pitwise.v1.worker_pb2 import Budget, Remarks
+from pitwise_core.errors import PitwiseError, ServiceError
+from pitwise_core.hosting import contracts, status, telemetry
+from pitwise_core.hosting.contracts import is_search
+from pitwise_core.storage.artifacts import Store
+from pitwise_core.summary import summary_json
 from pitwise_services.orchestrator.dispatch import Dispatcher
 from pitwise_services.orchestrator.jobs import Attempt, Jobs
-from pitwise_services.orchestrator.reuse import FinishedSteps, step_key
+from pitwise_services.orchestrator.reuse import FinishedSteps, code_version, step_key
+from pitwise_services.orchestrator.step import Cancelled, OutOfTime, Step, holds_plan
 from pitwise_services.orchestrator.waiting import TICK_SECONDS
+
+__all__ = ["Abandoned", "Cancelled", "R", "Resources", "Run", "Upgraded"]
 
 R = TypeVar("R", bound=Message)
 T = TypeVar("T")
 
+# A job with nothing to show ends this far past its limit. The rest of 10 s is for a command to start.
+_OVERRUN, _OVERRUN_SECONDS = 1.1, 7.0
 
-class Cancelled(Exception):
-    """The job was cancelled before it had anything to show."""
+
+class Upgraded(Exception):
+    """Another version of Pitwise began this attempt, so its steps mean nothing here."""
 
 
 class Abandoned(Exception):
@@ -65,14 +72,15 @@ class Run:
     def __init__(self, resources: Resources, attempt: Attempt, spec: JobSpec) -> None:
         self.spec = spec
         self.outcome = Job()  # What watchers see: progress, summary, files.
+        self.search_began = False  # From then on, a cancel ends the search and the job goes on to report.
+        self.has_plan = False
+        self._shows_figures = True  # Those of a dispensable step are not the plan's.
         self._resources = resources
         self._attempt = attempt
-        self._seconds = 0.0  # Spent in steps. Neither queueing nor work lost in a crash counts.
-        self._search_began = False  # From then on, a cancel ends the search and the job goes on to report.
-        self._step_began = 0.0
+        self._seconds = 0.0  # Spent in steps. Neither queueing nor compiling counts.
         self._published = Job()
         self._checked = 0.0
-        self._cancelled = False
+        self._cancelled_at: float | None = None
         self._place, self._branches = attempt.workflow_id, 0  # They name the steps of its branches.
         limits = spec.limits
         self._time_limit = limits.time_limit_seconds if limits.HasField("time_limit_seconds") else math.inf
@@ -87,21 +95,38 @@ class Run:
 
     @property
     def cancelled(self) -> bool:
-        return self._cancelled
+        return self._cancelled_at is not None
 
     def call(self, stage: str, request: Any, response_type: type[R], same_as: str = "") -> R:
         """Run one step, or reuse it. Any `remarks` in the response join the summary."""
         self.outcome.progress.stage = stage
         record = self._durable_step(request, response_type, same_as)
+        if record.get("version") != code_version():
+            raise Upgraded
+        self._seconds += record["seconds"]
+        if "out_of_time" in record:
+            raise OutOfTime(stage)
         if "cancelled" in record:
             raise Cancelled
         if "failure" in record:
             raise status.error_of(json_format.ParseDict(record["failure"], Failure()))
-        self._seconds += record["seconds"]
-        self._search_began |= _is_search(request)
+        self.search_began |= is_search(request)
+        self.has_plan |= record["has_plan"]
         response = json_format.ParseDict(record["response"], response_type(), ignore_unknown_fields=True)
         self.remark(getattr(response, "remarks", Remarks()))
         return response
+
+    @contextmanager
+    def dispensable(self, shows_figures: bool = False) -> Iterator[None]:
+        """Steps that the result can do without: a cancel, or a limit that is well past, leaves the block."""
+        before = self.search_began, self.has_plan
+        self.search_began, self.has_plan, self._shows_figures = False, False, shows_figures
+        try:
+            with suppress(Cancelled):
+                yield
+        finally:
+            self.search_began, self.has_plan = before
+            self._shows_figures = True
 
     def budget(self, memory_bytes: int, keep_back_seconds: float, share: float = 1.0) -> Budget:
         """A share of the job's limits, less the time spent and that which the audit and report will take."""
@@ -124,13 +149,17 @@ class Run:
         """The last of its files."""
         self.summary.seconds = round(self._seconds, 3)
         self.summary.files[:] = [*(file.name for file in self.outcome.files), "summary.json"]
+        self.summary.sha256.update({file.name: file.artifact.sha256 for file in self.outcome.files})
         self.add_file("summary.json", summary_json(self.summary).encode())
 
-    def accepted(self) -> None:
-        self._step_began = time.monotonic()
+    def show(self, progress: Progress) -> None:
+        self.outcome.progress.MergeFrom(progress if self._shows_figures else Progress(stage=progress.stage))
 
-    def progressed(self, progress: Progress) -> None:
-        self.outcome.progress.MergeFrom(progress)
+    def seconds_since_cancel(self) -> float:
+        return 0.0 if self._cancelled_at is None else time.monotonic() - self._cancelled_at
+
+    def is_overdue(self, step_seconds: float) -> bool:
+        return self._seconds + step_seconds > _OVERRUN * self._time_limit + _OVERRUN_SECONDS
 
     def should_stop(self) -> bool:
         if self._resources.closing.is_set():
@@ -139,13 +168,14 @@ class Run:
             self._checked = time.monotonic()
             with suppress(ServiceError):  # The step need not wait for the database.
                 self._exchange_news()
-        return self._cancelled
+        return self.cancelled
 
     def _exchange_news(self) -> None:
         if self.outcome != self._published:
             self._resources.jobs.report(self._attempt, self.outcome)
             self._published = copy.deepcopy(self.outcome)
-        self._cancelled = self._cancelled or self._resources.jobs.is_cancelled(self._attempt)
+        if not self.cancelled and self._resources.jobs.is_cancelled(self._attempt):
+            self._cancelled_at = time.monotonic()
 
     def _durable_step(self, request: Any, response_type: type[R], same_as: str) -> dict[str, Any]:
         name = contracts.method_taking(request).name
@@ -153,56 +183,36 @@ class Run:
 
     def _attempt_step(self, request: Any, response_type: type[R], same_as: str) -> dict[str, Any]:
         """Failures are returned as values, because a stored exception loses its class."""
+        key = self._key(request, same_as)
+        checkpoint, step = self._resources.finished.checkpoint(self._attempt, key), None
+        record: dict[str, Any] = {"version": code_version()}
+        began, response = time.monotonic(), response_type()
         try:
-            self._step_began = time.monotonic()
-            response = self._recall_or_send(request, response_type(), same_as)
-        except Cancelled:
-            return {"cancelled": True}
+            finished, patiently = self._resources.finished, self._resources.patiently
+            if not patiently(lambda: finished.recall(self._attempt, key, response)):
+                if is_search(request):
+                    patiently(checkpoint.recall)
+                step = Step(self, self.outcome.progress.stage, request, checkpoint)
+                response = self._send(step, request)
+                patiently(lambda: finished.remember(self._attempt, key, response, not step.was_resumed))
+                patiently(checkpoint.discard)
+            record["response"] = json_format.MessageToDict(response)
+            record["has_plan"] = holds_plan(request, response)
+        except Cancelled as stop:
+            record["out_of_time" if isinstance(stop, OutOfTime) else "cancelled"] = True
         except PitwiseError as error:
-            return {"failure": json_format.MessageToDict(status.failure_of(error))}
-        return {
-            "response": json_format.MessageToDict(response),
-            "seconds": time.monotonic() - self._step_began,
-        }
+            record["failure"] = json_format.MessageToDict(status.failure_of(error))
+        return record | {"seconds": step.seconds if step else time.monotonic() - began}
 
-    def _recall_or_send(self, request: Any, earlier: R, same_as: str) -> Any:
-        resources, job_id = self._resources, self._attempt.job_id
-        is_search = _is_search(request)
+    def _key(self, request: Any, same_as: str) -> str:
         as_asked = copy.deepcopy(request)
-        if is_search:
+        if is_search(request):
             # The time left differs on every run.
             as_asked.budget.limits.time_limit_seconds = self.spec.limits.time_limit_seconds
             as_asked.budget.shared = False
-            request.budget.stopped = self._cancelled
-        key = step_key(as_asked, same_as)
-        if resources.patiently(lambda: resources.finished.recall(self._attempt, key, earlier)):
-            return earlier
+        return step_key(as_asked, same_as)
+
+    def _send(self, step: Step, request: Any) -> Any:
+        job_id = self._attempt.job_id
         with telemetry.span(f"call.{contracts.method_taking(request).name}", job_id) as trace:
-            observer = _StepObserver(self, is_search, self._search_began)
-            response = resources.dispatcher.send(request, {contracts.JOB_ID_KEY: job_id, **trace}, observer)
-        resources.patiently(lambda: resources.finished.remember(self._attempt, key, response))
-        return response
-
-
-def _is_search(request: Any) -> bool:
-    return hasattr(request, "budget") and bool(request.HasField("budget"))
-
-
-class _StepObserver:
-    """Decides what a cancel means for one step."""
-
-    def __init__(self, run: Run, is_search: bool, search_began: bool) -> None:
-        self._run, self._is_search, self._search_began = run, is_search, search_began
-
-    def accepted(self) -> None:
-        self._search_began |= self._is_search
-        self._run.accepted()
-
-    def progressed(self, progress: Progress) -> None:
-        self._run.progressed(progress)
-
-    def should_stop(self) -> bool:
-        cancelled = self._run.should_stop()
-        if cancelled and not self._search_began:
-            raise Cancelled
-        return cancelled and self._is_search
+            return self._resources.dispatcher.send(step, {contracts.JOB_ID_KEY: job_id, **trace})

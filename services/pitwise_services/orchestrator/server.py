@@ -5,13 +5,13 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from pitwise._artifacts import Store
-from pitwise._errors import InputError, ServiceError
-from pitwise._hosting import telemetry
-from pitwise._hosting.connection import Replica
-from pitwise._hosting.contracts import CHUNK_BYTES
-from pitwise._hosting.settings import Settings
 from pitwise.v1 import orchestrator_pb2 as pb
+from pitwise_core.errors import InputError, ServiceError
+from pitwise_core.hosting import telemetry
+from pitwise_core.hosting.connection import Replica
+from pitwise_core.hosting.contracts import CHUNK_BYTES
+from pitwise_core.hosting.settings import Settings
+from pitwise_core.storage.artifacts import Store
 from pitwise_services.orchestrator.admission import check_request, check_uploads
 from pitwise_services.orchestrator.cluster import Cluster
 from pitwise_services.orchestrator.database import Database
@@ -26,7 +26,7 @@ _POLL_SECONDS = 1.0
 _MOST_WATCHERS = 800  # Each takes one of the server's threads.
 
 
-class Servicer:
+class OrchestratorServicer:
     def __init__(self, settings: Settings, store: Store, own_workers: dict[str, Replica]) -> None:
         replica = secrets.token_hex(8)
         cluster = Cluster(settings) if settings.namespace else None
@@ -121,6 +121,8 @@ class Servicer:
             job.ClearField("summary")
             job.ClearField("files")
             job.spec.inputs.ClearField("files")
+            if job.spec.HasField("shovels"):
+                job.spec.shovels.Clear()
         return pb.ListJobsResponse(jobs=jobs, next_page_token=token)
 
     def CancelJob(self, request: pb.CancelJobRequest, context: Any) -> pb.CancelJobResponse:

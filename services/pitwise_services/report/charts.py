@@ -14,6 +14,7 @@ Trace = dict[str, Any]
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
 INK, GREY, ALERT = "#1c2630", "#8f979f", "#d55e00"
 _VIRIDIS = ((68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37))
+_PALE_TO_DARK = ((190, 215, 235), (254, 224, 110), (245, 140, 50), (200, 30, 40), (90, 0, 70))
 
 
 def colour(position: int) -> str:
@@ -25,12 +26,17 @@ def class_colours(names: Sequence[str]) -> list[str]:
     return [GREY if name.lower() in ("waste", "dump") else colour(n) for n, name in enumerate(names)]
 
 
-def ramp(count: int) -> list[str]:
-    """Colours for classes in order, from dark to light."""
+def grade_colours(count: int) -> list[str]:
+    """From pale for barren rock to dark for the richest."""
+    return ramp(count, _PALE_TO_DARK)
+
+
+def ramp(count: int, through: Sequence[tuple[int, int, int]] = _VIRIDIS) -> list[str]:
+    """Colours for classes in order."""
     if count == 1:
         return [COLOURS[0]]
-    steps = np.linspace(0, len(_VIRIDIS) - 1, count)
-    channels = [np.interp(steps, range(len(_VIRIDIS)), channel) for channel in zip(*_VIRIDIS, strict=True)]
+    steps = np.linspace(0, len(through) - 1, count)
+    channels = [np.interp(steps, range(len(through)), channel) for channel in zip(*through, strict=True)]
     return [f"#{round(r):02x}{round(g):02x}{round(b):02x}" for r, g, b in zip(*channels, strict=True)]
 
 

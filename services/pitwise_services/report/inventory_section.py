@@ -2,34 +2,40 @@
 
 from collections.abc import Iterator
 
-from pitwise._results import Results
+from pitwise_core.mine.results import Results
 from pitwise_services.report.charts import COLOURS, GREY, axis, bars, chart, line, second_axis
-from pitwise_services.report.page import Html, Section, folded, heading, label, paragraph, side_by_side, table
-from pitwise_services.report.schedule_sections import money_units, where
+from pitwise_services.report.columns import TONNES_NOTE
+from pitwise_services.report.page import Html, PageSection, folded, heading, label, paragraph, side_by_side
+from pitwise_services.report.result_table import result_table
+from pitwise_services.report.totals import where
 
 
-def inventory_section(results: Results) -> Section:
+def inventory_section(results: Results) -> PageSection:
     inventories = {
         name: rows for name, rows in results.details.items() if name.startswith("by ") and len(rows)
     }
     if not inventories:
-        return Section("Inventory", [])
-    units = money_units(results)
+        return PageSection("Inventory", [])
     parts = [side_by_side([*_by_bench(results), *_grade_tonnage(results)])]
     for name, rows in inventories.items():
-        split = ["ore", "waste", "strip_ratio"] if name == "by destination" and len(rows) > 1 else []
-        shown = table(rows.drop_columns(split), units)
+        # A pile's cash would be the cost of mining rock that is counted at its plant.
+        unsplit = (
+            ["strip_ratio", "cash"] if name == "by destination" and "stockpiles" in results.tables else []
+        )
+        shown = result_table(results, rows.drop_columns(unsplit))
         parts += [folded("Table by bench", shown)] if name == "by bench" else [heading(label(name)), shown]
     scope = "the pit, each block at its best destination" if results.schedule is None else "the plan"
     note = (
-        f"Of {scope}. Ore is what goes to a plant or, where values are given, has a positive value. "
-        "Grades are those fed, metal is that recovered, and cash is undiscounted."
+        f"Of {scope}. {TONNES_NOTE * bool(results.study)} Where values are given, ore is what has a positive "
+        "value. By destination, rock counts where it ends, so a pile holds only what is left on it. "
+        "Cash is undiscounted, and before fixed cost and capital."
     )
-    return Section("Inventory", [*parts, paragraph(note, "note")])
+    return PageSection("Inventory", [*parts, paragraph(note, "note")])
 
 
 def _by_bench(results: Results) -> Iterator[Html]:
     if rows := results.details.get("by bench"):
+        rows = rows.filter(rows["bench"].is_valid())
         traces = [
             bars(column, rows[column], rows["bench"], fill, orientation="h")
             for column, fill in (("ore", COLOURS[0]), ("waste", GREY))

@@ -15,13 +15,16 @@ from typing import Any
 
 import pyarrow as pa
 
+# In the order in which they need each other.
+_SCRIPTS = ("charts", "tables", "volume", "colours", "solid", "slices", "views", "design", "print")
+
 
 class Html(str):
     """Markup that is safe to insert."""
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     parts: Sequence[str]  # Empty parts are dropped, and so is a section with no others.
 
@@ -33,7 +36,7 @@ class Headline:
     note: str = ""
 
 
-def page(title: str, subtitle: str, sections: Iterable[Section]) -> bytes:
+def page(title: str, subtitle: str, sections: Iterable[PageSection]) -> bytes:
     shown = [section for section in sections if any(section.parts)]
     links = "".join(f'<a href="#s{n}">{escape(section.title)}</a>' for n, section in enumerate(shown))
     body = "".join(
@@ -41,7 +44,8 @@ def page(title: str, subtitle: str, sections: Iterable[Section]) -> bytes:
         for n, section in enumerate(shown)
     )
     assets = resources.files(__package__) / "assets"
-    style, *scripts = ((assets / name).read_text("utf-8") for name in ("report.css", "charts.js", "views.js"))
+    style = (assets / "report.css").read_text("utf-8")
+    scripts = [(assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS]
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -49,12 +53,12 @@ def page(title: str, subtitle: str, sections: Iterable[Section]) -> bytes:
         f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{style}</style></head><body>'
         f"<header><h1>{escape(title)}</h1><p>{escape(subtitle)}</p><nav>{links}</nav></header>"
         f"<main>{body}</main>"
-        + "".join(f"<script>{script}</script>" for script in (_plotly(), *scripts))
+        + "".join(f"<script>{script}</script>" for script in (chart_library(), *scripts))
         + "</body></html>"
     ).encode()
 
 
-def _plotly() -> str:
+def chart_library() -> str:
     """Plotly's own bundle, found without the slow import of its Python side."""
     spec = find_spec("plotly")
     assert spec and spec.origin, "plotly is a dependency"
@@ -104,20 +108,25 @@ def data(value: Any, role: str) -> Html:
     return Html(f'<script type="application/json" class="{role}">{text}</script>')
 
 
-def table(rows: pa.Table, units: Mapping[str, str] | None = None) -> Html:
-    """Numbers are set right, with the same decimals all down a column."""
+def table(
+    rows: pa.Table, units: Mapping[str, str] | None = None, totals: Sequence[Mapping[str, Any]] = ()
+) -> Html:
+    """Numbers are set right, with the same decimals all down a column. `totals` are rows set in bold."""
     head, columns = "", []
     for name, column in zip(rows.column_names, rows.columns, strict=True):
-        values = column.to_pylist()
+        values = column.to_pylist() + [total.get(name) for total in totals]
         numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
         side = ' class="number"' if numeric else ""
-        head += f"<th{side}>{escape(label(name, (units or {}).get(name, '')))}</th>"
-        texts = _aligned(values) if numeric else [escape(str(value or "")) for value in values]
+        unit = (units or {}).get(name)
+        head += f"<th{side}>{escape(label(name))}{f' <small>{escape(unit)}</small>' if unit else ''}</th>"
+        figures = _aligned([None if isinstance(value, str) or not numeric else value for value in values])
+        texts = [figure or escape(str(value or "")) for figure, value in zip(figures, values, strict=True)]
         columns.append([f"<td{side}>{text}</td>" for text in texts])
-    body = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
-    return Html(
-        f'<div class="table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
-    )
+    lines = ["".join(cells) for cells in zip(*columns, strict=True)]
+    body = "".join(f"<tr>{line}</tr>" for line in lines[: len(rows)])
+    body += "".join(f'<tr class="total">{line}</tr>' for line in lines[len(rows) :])
+    markup = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return Html(f'<div class="table"><div>{markup}</div></div>')
 
 
 def _aligned(values: list[float | None]) -> list[str]:
@@ -138,7 +147,9 @@ def _aligned(values: list[float | None]) -> list[str]:
 
 def label(column: str, unit: str = "") -> str:
     words = column.replace("_", " ").replace("npv", "NPV")
-    return words[:1].upper() + words[1:] + (f" ({unit})" if unit and column != "tonnes" else "")
+    return (
+        words[:1].upper() + words[1:] + (f" ({unit})" if unit and (column, unit) != ("tonnes", "t") else "")
+    )
 
 
 def amount(number: float, unit: str = "") -> str:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from pitwise._arrays import IntArray
-from pitwise._model import BlockModel, Labels
-from pitwise._results import Results
+from pitwise_core.arrays import IntArray
+from pitwise_core.mine.model import BlockModel, Labels
+from pitwise_core.mine.results import Results
 
 _ADDED = ("shell", "pushback", "period", "destination")
 
@@ -16,9 +16,12 @@ def planned_blocks(results: Results, model: BlockModel) -> pa.Table:
     """An added column is blank where it does not apply. An input column of the same name gets a prefix."""
     own = {
         "block": _texts(model.id.codes, model.id.names) if isinstance(model.id, Labels) else model.id,
-        **{axis: pa.array(getattr(model, axis).round(6), from_pandas=True) for axis in "xyz"},
+        **{
+            axis: pa.array(model.in_file_units(getattr(model, axis)).round(6), from_pandas=True)
+            for axis in "xyz"
+        },
     }
-    if results.years_per_period is not None:  # MineLib gives no weights.
+    if results.study:  # MineLib gives no weights.
         own["tonnes"] = model.tonnes
     given = {name: pa.array(values, from_pandas=True) for name, values in model.columns.items()}
     given |= {name: _texts(labels.codes, labels.names) for name, labels in model.labels.items()}

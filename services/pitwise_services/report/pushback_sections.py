@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pitwise._results import Results
+from pitwise_core.mine.results import Results
 from pitwise_services.report.charts import (
     COLOURS,
     GREY,
@@ -11,19 +11,21 @@ from pitwise_services.report.charts import (
     bars,
     chart,
     line,
-    period_axis,
     ramp,
     second_axis,
 )
-from pitwise_services.report.page import Html, Section, amount, folded, label, paragraph, side_by_side, table
-from pitwise_services.report.schedule_sections import money_units, where
+from pitwise_services.report.columns import column_units
+from pitwise_services.report.page import Html, PageSection, amount, folded, label, paragraph, side_by_side
+from pitwise_services.report.periods import time_axis
+from pitwise_services.report.result_table import result_table
+from pitwise_services.report.totals import where
 
 
-def pit_by_pit_section(results: Results) -> Section:
+def pit_by_pit_section(results: Results) -> PageSection:
     pits = results.tables.get("pit_by_pit")
     if not pits:
-        return Section("Pit by pit", [])
-    units, shell, measure = money_units(results), pits["shell"], pits.column_names[2]
+        return PageSection("Pit by pit", [])
+    units, shell, measure = column_units(results), pits["shell"], pits.column_names[2]
     traces = [bars("ore", shell, pits["ore"], COLOURS[4]), bars("waste", shell, pits["waste"], GREY)]
     traces.append(line("undiscounted cash", shell, pits["cash"], INK, "dot", yaxis="y2"))
     note = "Each bar is a whole pit, with every block at its best destination at the first period's prices."
@@ -48,19 +50,43 @@ def pit_by_pit_section(results: Results) -> Section:
         yaxis=axis(label(measure)),
         yaxis2=second_axis(label("value", units["cash"])),
     )
-    return Section(
-        "Pit by pit", [figure, paragraph(note, "note"), folded("Table by shell", table(pits, units))]
+    return PageSection(
+        "Pit by pit",
+        [
+            figure,
+            paragraph(note, "note"),
+            folded("Table by shell", result_table(results, pits, totals=False)),
+        ],
     )
 
 
-def phases_section(results: Results) -> Section:
+def stage_counts_section(results: Results) -> PageSection:
+    """Where the study leaves the number of pushbacks open: what each number that was tried is worth."""
+    counts = results.details.get("stage counts")
+    if not counts:
+        return PageSection("Number of pushbacks", [])
+    money = column_units(results)["cash"]
+    figure = chart(
+        "NPV by number of pushbacks",
+        [line("NPV", counts["count"], counts["npv"], COLOURS[0])],
+        xaxis=axis("Pushbacks", dtick=1),
+        yaxis=axis(label("npv", money)),
+    )
+    note = "These are the designer's estimates, from which it chose the number. They are not audited."
+    return PageSection(
+        "Number of pushbacks",
+        [side_by_side([figure, result_table(results, counts, totals=False)]), paragraph(note, "note")],
+    )
+
+
+def phases_section(results: Results) -> PageSection:
     phases = results.tables.get("phases")
     if not phases:
-        return Section("Pushbacks", [])
+        return PageSection("Pushbacks", [])
     names = results.layers["pushback"].names
     fills = dict(zip(names, ramp(len(names)), strict=True)) | {"none": GREY}
     worked = {name: rows for name in fills if (rows := where(phases, "pushback", name))}
-    time, measure = period_axis(len(results.tables["cashflow"])), phases.column_names[2]
+    time, measure = time_axis(results), phases.column_names[2]
 
     def figure(title: str, column: str) -> Html:
         traces = [bars(name, rows["period"], rows[column], fills[name]) for name, rows in worked.items()]
@@ -68,7 +94,7 @@ def phases_section(results: Results) -> Section:
             title,
             traces,
             xaxis=time,
-            yaxis=axis(label(column, results.units.get(column, ""))),
+            yaxis=axis(label(column, column_units(results).get(column, ""))),
             showlegend=True,
         )
 
@@ -86,5 +112,9 @@ def phases_section(results: Results) -> Section:
         figure("Benches worked, by pushback", "benches"),
         chart("Lowest bench worked, and those above it", spans, xaxis=time, yaxis=depth, showlegend=True),
     ]
-    details = folded("Table by pushback and period", table(phases, money_units(results)))
-    return Section("Pushbacks", [side_by_side(figures), details])
+    note = "Ore counts in the period in which it is mined, also if it reaches a plant later."
+    shown = Html(paragraph(note, "note") + result_table(results, results.details["phases"], "pushback"))
+    stages = result_table(results, results.tables["stages"]) if results.tables.get("stages") else ""
+    return PageSection(
+        "Pushbacks", [stages, side_by_side(figures), folded("Table by pushback and period", shown)]
+    )

@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pitwise._results import Results
+from pitwise_core.mine.results import Results
 
 _MOST_NAMED = 5
 _MOST_LINES = 40
@@ -25,10 +25,15 @@ class Case:
     summary: dict[str, Any]
     folder: str = ""
     results: Results | None = None
+    mines_nothing: bool = False
 
     @property
     def has_plan(self) -> bool:
         return "npv" in self.summary
+
+    @property
+    def status(self) -> str:
+        return "mines nothing" if self.mines_nothing else str(self.summary["status"]).replace("_", " ")
 
     @property
     def npv(self) -> float:
@@ -81,6 +86,10 @@ def scenarios_table(cases: list[Case]) -> pa.Table:
     }
     if any("width_satisfied" in case.summary for case in cases):
         columns["width_satisfied"] = stated("width_satisfied", pa.float64())
+    returns = {key: stated(key, pa.float64()) for key in ("npv_after_tax", "irr", "payback_years")}
+    for option in dict.fromkeys(name for case in cases for name in case.summary.get("options", ())):
+        bought = [case.summary.get("options", {}).get(option) for case in listed]
+        returns[f"option_{option}"] = pa.array(bought, pa.int32())
     return pa.table(
         columns
         | {
@@ -90,6 +99,7 @@ def scenarios_table(cases: list[Case]) -> pa.Table:
             "message": texts(" ".join(case.summary["message"].split())[:500] for case in listed),
             "folder": texts(case.folder for case in listed),
         }
+        | returns
     )
 
 
@@ -112,10 +122,15 @@ def ranking_text(cases: list[Case]) -> str:
     for rank, case in enumerate(order, 1):
         change = f"{(case.npv - base.npv) / abs(base.npv):+.1%}" if base.has_plan and base.npv else ""
         gap = f"{case.summary['gap']:.2%}" if "gap" in case.summary else ""
-        remark = f"not separated from {rank + 1}" if order[rank:] and case.overlaps(order[rank]) else ""
+        rivals = [str(n) for n, other in enumerate(order, 1) if other is not case and other.overlaps(case)]
+        remark = f"not separated from {named(rivals)}" if rivals else ""
         npv = f"{case.npv:,.{0 if abs(case.npv) >= 1e6 else 2}f}"
         rows.append((str(rank), case.name, npv, "" if case is base else change, gap, remark))
-    rows += [("", c.name, "", "", "", c.summary["status"].replace("_", " ")) for c in cases if not c.has_plan]
+    rows += [
+        ("", c.name, "", "", "", c.summary["message"] if c.mines_nothing else c.status)
+        for c in cases
+        if not c.has_plan
+    ]
     shown = rows[: _MOST_LINES + 1]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     lines = [

@@ -3,22 +3,23 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from pitwise._control import Control
-from pitwise._errors import InputError
-from pitwise._hosting.steps import Worker
-from pitwise._model import BlockModel
-from pitwise._results import Results
-from pitwise._shovel_case import ShovelCase
-from pitwise._summary import summary_dict
 from pitwise.v1 import report_pb2 as pb
-from pitwise.v1.types_pb2 import File, Summary
+from pitwise.v1.types_pb2 import Artifact, File, Summary
+from pitwise_core.control import Control
+from pitwise_core.errors import InputError
+from pitwise_core.hosting.steps import Worker
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.results import Results
+from pitwise_core.mine.shovel_case import ShovelCase
+from pitwise_core.summary import summary_dict
 from pitwise_services.report.files import JobFacts, result_files, table_files
+from pitwise_services.report.page import chart_library
 from pitwise_services.report.ranking import Case, ranking_text, scenarios_table
 from pitwise_services.report.shovel_report import shovel_files
 from pitwise_services.report.sweep_report import MOST_CURVES, sweep_report
 
 
-class Servicer(Worker):
+class ReportServicer(Worker):
     def WriteReport(self, request: pb.WriteReportRequest, control: Control) -> pb.WriteReportResponse:
         job = _facts(request.summary)
         results, model = self.store.load(request.results, Results), self.store.load(request.model, BlockModel)
@@ -32,7 +33,8 @@ class Servicer(Worker):
         self, request: pb.WriteShovelReportRequest, control: Control
     ) -> pb.WriteShovelReportResponse:
         case, replays = self.store.load(request.case, ShovelCase), self.store.load(request.replays, tuple)
-        files = shovel_files(case, replays, _facts(request.summary), parquet=request.parquet)
+        risks = self.store.load(request.risks, tuple) if request.HasField("risks") else ()
+        files = shovel_files(case, replays, _facts(request.summary), risks, parquet=request.parquet)
         return pb.WriteShovelReportResponse(files=self._stored(files))
 
     def CompareScenarios(
@@ -47,6 +49,7 @@ class Servicer(Worker):
                 dict(o.scenario.changes),
                 summary_dict(o.summary),
                 o.folder,
+                mines_nothing=o.mines_nothing,
             )
             for o in request.outcomes
         ]
@@ -66,7 +69,12 @@ class Servicer(Worker):
         return response
 
     def _stored(self, files: Iterable[tuple[str, bytes]]) -> list[File]:
-        return [File(name=name, artifact=self.store.write([content])) for name, content in files]
+        return [File(name=name, artifact=self._write(name, content)) for name, content in files]
+
+    def _write(self, name: str, content: bytes) -> Artifact:
+        if name.endswith(".html"):
+            return self.store.write_with_library(content, chart_library().encode())
+        return self.store.write([content])
 
 
 def _facts(summary: Summary) -> JobFacts:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 
-from pitwise._shovel_case import Plant, Replay, ShovelCase, Task
+from pitwise_core.mine.shovel_case import Plant, ShovelCase, ShovelReplay, Task
 from pitwise_services.report.charts import (
     ALERT,
     GREY,
@@ -52,7 +52,7 @@ def _kind(case: ShovelCase, task: Task) -> str:
     return _RECLAIM if task.face in piles else _STOCK if task.destination in piles else _DIRECT
 
 
-def gantt(case: ShovelCase, replay: Replay) -> Html:
+def gantt(case: ShovelCase, replay: ShovelReplay) -> Html:
     edges = list(accumulate(case.period_hours, initial=0.0))
     everything = _bars(case, replay, edges)
     everything += [
@@ -109,7 +109,7 @@ def gantt(case: ShovelCase, replay: Replay) -> Html:
     )
 
 
-def _bars(case: ShovelCase, replay: Replay, edges: list[float]) -> list[_Bar]:
+def _bars(case: ShovelCase, replay: ShovelReplay, edges: list[float]) -> list[_Bar]:
     """Tasks that run on are one bar. Without clock times, a period's tasks are drawn end to end."""
     shovels, sectors = {shovel.name: shovel for shovel in case.shovels}, dict(replay.plan.start_sectors)
     drawn: dict[str, list[_Bar]] = defaultdict(list)
@@ -140,7 +140,7 @@ def _hover(bar: _Bar) -> str:
     return "<br>".join(text(words) for words in [*lines, f"{bar.kt:,.2f} kt" if bar.kt else ""] if words)
 
 
-def plant_charts(plant: Plant, replay: Replay) -> list[Html]:
+def plant_charts(plant: Plant, replay: ShovelReplay) -> list[Html]:
     """Its feed, and each grade of it, against their limits."""
     feeds = [feed for feed in replay.feeds if feed.plant == plant.name]
     periods = [feed.period for feed in feeds]
@@ -162,7 +162,7 @@ def plant_charts(plant: Plant, replay: Replay) -> list[Html]:
     return charts
 
 
-def pile_chart(case: ShovelCase, replay: Replay) -> Html:
+def pile_chart(case: ShovelCase, replay: ShovelReplay) -> Html:
     traces = []
     for position, pile in enumerate(face for face in case.faces if face.is_pile):
         hours, kt = zip(*replay.pile_levels[pile.name], strict=True)
@@ -188,7 +188,7 @@ def pile_chart(case: ShovelCase, replay: Replay) -> Html:
     return chart("Pile levels", traces, **layout) if traces else Html("")
 
 
-def waste_chart(case: ShovelCase, replay: Replay) -> Html:
+def waste_chart(case: ShovelCase, replay: ShovelReplay) -> Html:
     periods = list(range(1, len(case.period_hours) + 1))
     dug = [0.0] * len(periods)
     for task in replay.plan.tasks:

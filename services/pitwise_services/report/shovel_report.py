@@ -3,10 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, fields
+from itertools import zip_longest
 
 import pyarrow as pa
 
-from pitwise._shovel_case import GRADE_OBJECTIVE, Replay, ShovelCase, Task, assignments_name, ranking_name
+from pitwise_core.mine.shovel_case import (
+    GRADE_OBJECTIVE,
+    ShovelCase,
+    ShovelReplay,
+    Task,
+    assignments_name,
+    ranking_name,
+)
+from pitwise_core.mine.shovel_risk import ShovelRisk
 from pitwise_services.report import shovel_charts
 from pitwise_services.report.charts import axis, bars, chart, colour
 from pitwise_services.report.files import table_files
@@ -15,7 +24,7 @@ from pitwise_services.report.mine_report import assumptions_section
 from pitwise_services.report.page import (
     Headline,
     Html,
-    Section,
+    PageSection,
     folded,
     heading,
     headlines,
@@ -24,6 +33,7 @@ from pitwise_services.report.page import (
     side_by_side,
     table,
 )
+from pitwise_services.report.shovel_risk_section import risk_parts
 
 _MEANINGS = {
     "dO": "Direct feed short of the target (kt)",
@@ -43,20 +53,25 @@ _NUMBERS = {"period": pa.int64(), "tonnes_kt": pa.float64(), "start_h": pa.float
 
 
 def shovel_files(
-    case: ShovelCase, replays: Sequence[Replay], job: JobFacts, *, parquet: bool = False
+    case: ShovelCase,
+    replays: Sequence[ShovelReplay],
+    job: JobFacts,
+    risks: Sequence[ShovelRisk] = (),
+    *,
+    parquet: bool = False,
 ) -> Iterator[tuple[str, bytes]]:
     tables = {assignments_name(place): _assignments(replay) for place, replay in enumerate(replays)}
     if len(replays) > 1:
         tables["rankings"] = _comparison(replays)
-    yield from table_files(tables, parquet)
+    yield from table_files(tables | _risk_tables(replays, risks), parquet)
     sections = [_comparison_section(replays)] if len(replays) > 1 else []
-    for replay in replays:
-        parts = _plan_parts(case, replay, job.summary["warnings"] if replay is replays[0] else [])
+    for replay, risk in zip_longest(replays, risks):
+        parts = _plan_parts(case, replay, risk, job.summary["warnings"] if replay is replays[0] else [])
         if len(replays) == 1:
-            sections += [Section(title, own) for title, own in parts.items()]
+            sections += [PageSection(title, own) for title, own in parts.items()]
         else:
             titled = [part for title, own in parts.items() for part in (heading(title), *own)]
-            sections.append(Section(ranking_name(replay.plan.ranking), titled))
+            sections.append(PageSection(ranking_name(replay.plan.ranking), titled))
     days = sum(case.period_hours) / 24
     subtitle = f"{len(case.shovels)} shovels and {len(case.faces)} faces over {days:g} days"
     yield (
@@ -65,7 +80,7 @@ def shovel_files(
     )
 
 
-def _assignments(replay: Replay) -> pa.Table:
+def _assignments(replay: ShovelReplay) -> pa.Table:
     rows = [
         {name: round(value, 9) if isinstance(value, float) else value for name, value in asdict(task).items()}
         for task in replay.plan.tasks
@@ -75,7 +90,22 @@ def _assignments(replay: Replay) -> pa.Table:
     )
 
 
-def _comparison(replays: Sequence[Replay]) -> pa.Table:
+def _risk_tables(replays: Sequence[ShovelReplay], risks: Sequence[ShovelRisk]) -> dict[str, pa.Table]:
+    parts: dict[str, list[pa.Table]] = defaultdict(list)
+    for replay, risk in zip(replays, risks, strict=False):
+        own = {
+            "runs": risk.runs,
+            "shovel_risk": risk.shovels,
+            "face_risk": risk.faces,
+            "plant_risk": risk.plants,
+        }
+        for name, rows in own.items():
+            ranking = pa.repeat(ranking_name(replay.plan.ranking), len(rows))
+            parts[name].append(rows.add_column(0, "ranking", ranking))
+    return {name: pa.concat_tables(tables) for name, tables in parts.items()}
+
+
+def _comparison(replays: Sequence[ShovelReplay]) -> pa.Table:
     """Every plan by every objective, whether it ranked that or not."""
     return pa.Table.from_pylist(
         [
@@ -87,7 +117,7 @@ def _comparison(replays: Sequence[Replay]) -> pa.Table:
     )
 
 
-def _comparison_section(replays: Sequence[Replay]) -> Section:
+def _comparison_section(replays: Sequence[ShovelReplay]) -> PageSection:
     shown = [name for name in _INDICATORS if replays[0].compliance[name] is not None]
     names = [ranking_name(replay.plan.ranking) for replay in replays]
     traces = [
@@ -106,7 +136,7 @@ def _comparison_section(replays: Sequence[Replay]) -> Section:
         f"for {name}": [r.values[key] for key in objectives] for name, r in zip(names, replays, strict=True)
     }
     compliance = chart("Compliance", traces, xaxis=axis(""), yaxis=axis("% of target"), barmode="group")
-    return Section("Rankings compared", [table(pa.table(columns | plans)), compliance])
+    return PageSection("Rankings compared", [table(pa.table(columns | plans)), compliance])
 
 
 def _meaning(objective: str) -> str:
@@ -114,7 +144,9 @@ def _meaning(objective: str) -> str:
     return _MEANINGS.get(objective, f"Most {grade} off its target in a period (kt of metal)")
 
 
-def _plan_parts(case: ShovelCase, replay: Replay, warnings: list[str]) -> dict[str, list[Html]]:
+def _plan_parts(
+    case: ShovelCase, replay: ShovelReplay, risk: ShovelRisk | None, warnings: list[str]
+) -> dict[str, list[Html]]:
     plan = replay.plan
     cards = [
         Headline(label, f"{pct:.1f}%", f"of the target, {note}")
@@ -136,6 +168,7 @@ def _plan_parts(case: ShovelCase, replay: Replay, warnings: list[str]) -> dict[s
         else "period by period; the times drawn here only show each task's length"
     )
     plants = [part for plant in case.plants for part in shovel_charts.plant_charts(plant, replay)]
+    labels = {key: label for key, (label, _) in _INDICATORS.items()}
     return {
         "Compliance": [
             headlines(cards),
@@ -143,6 +176,7 @@ def _plan_parts(case: ShovelCase, replay: Replay, warnings: list[str]) -> dict[s
             paragraph(proof, "good" if plan.status == "optimal" else "note"),
             *(paragraph(warning, "warning") for warning in warnings),
         ],
+        **({"With breakdowns": risk_parts(case, replay, risk, labels)} if risk else {}),
         "Timetable": [
             shovel_charts.gantt(case, replay),
             paragraph(f"A separate check has replayed this plan against every limit, {checked}.", "note"),
@@ -156,7 +190,7 @@ def _plan_parts(case: ShovelCase, replay: Replay, warnings: list[str]) -> dict[s
     }
 
 
-def _shovels(case: ShovelCase, replay: Replay) -> pa.Table:
+def _shovels(case: ShovelCase, replay: ShovelReplay) -> pa.Table:
     rows = []
     for shovel in case.shovels:
         tasks = [task for task in replay.plan.tasks if task.shovel == shovel.name]
@@ -181,7 +215,7 @@ def _shovels(case: ShovelCase, replay: Replay) -> pa.Table:
     return pa.Table.from_pylist(rows)
 
 
-def _faces(case: ShovelCase, replay: Replay) -> pa.Table:
+def _faces(case: ShovelCase, replay: ShovelReplay) -> pa.Table:
     dug: dict[tuple[str | None, str | None], float] = defaultdict(float)
     periods: dict[str | None, list[int]] = defaultdict(list)
     for task in replay.plan.tasks:

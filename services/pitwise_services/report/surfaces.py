@@ -9,14 +9,27 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._model import BlockModel, turn_clockwise
-from pitwise._results import Layer
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.mine.model import BlockModel, turn_clockwise
+from pitwise_core.mine.results import Layer
 
 _COLOURS = 6  # DXF's plain colours are numbered from 1.
 
 
-class Ground:
+def dxf_file(layers: dict[str, int], entities: list[bytes]) -> bytes:
+    """`layers` gives each layer's colour."""
+    table = "".join(
+        f"0\nLAYER\n2\n{name}\n70\n0\n62\n{colour}\n6\nCONTINUOUS\n" for name, colour in layers.items()
+    )
+    head = (
+        "0\nSECTION\n2\nHEADER\n9\n$ACADVER\n1\nAC1009\n0\nENDSEC\n"
+        f"0\nSECTION\n2\nTABLES\n0\nTABLE\n2\nLAYER\n70\n{len(layers)}\n{table}0\nENDTAB\n0\nENDSEC\n"
+        "0\nSECTION\n2\nENTITIES\n"
+    )
+    return b"".join([head.encode(), *entities, b"0\nENDSEC\n0\nEOF\n"])
+
+
+class Topography:
     """The top of the rock in each column of the grid, from which pits are cut."""
 
     def __init__(self, model: BlockModel) -> None:
@@ -30,16 +43,8 @@ class Ground:
     def dxf(self, layer: Layer, prefix: str) -> bytes:
         """A DXF layer for each class: the surface once it and all before it are dug."""
         stages = list(self._stages(layer, prefix))
-        table = "".join(
-            f"0\nLAYER\n2\n{name}\n70\n0\n62\n{1 + n % _COLOURS}\n6\nCONTINUOUS\n"
-            for n, (name, _) in enumerate(stages)
-        )
-        head = (
-            "0\nSECTION\n2\nHEADER\n9\n$ACADVER\n1\nAC1009\n0\nENDSEC\n"
-            f"0\nSECTION\n2\nTABLES\n0\nTABLE\n2\nLAYER\n70\n{len(stages)}\n{table}0\nENDTAB\n0\nENDSEC\n"
-            "0\nSECTION\n2\nENTITIES\n"
-        )
-        return b"".join([head.encode(), *(faces for _, faces in stages), b"0\nENDSEC\n0\nEOF\n"])
+        colours = {name: 1 + n % _COLOURS for n, (name, _) in enumerate(stages)}
+        return dxf_file(colours, [faces for _, faces in stages])
 
     def _stages(self, layer: Layer, prefix: str) -> Iterator[tuple[str, bytes]]:
         bench, column = np.divmod(self._model.cell[layer.rows], len(self._top))
@@ -62,7 +67,8 @@ class Ground:
         corners = np.stack([node[:-1, :-1], node[:-1, 1:], node[1:, 1:], node[1:, :-1]]).reshape(4, -1)
         corners = corners[:, dug.ravel()[corners].any(axis=0) & ~np.isnan(level.ravel()[corners]).any(axis=0)]
         used, position = np.unique(corners, return_inverse=True)
-        x, y, z = (pc.cast(pa.array(axis.round(3)), pa.string()) for axis in self._points(used, level))
+        points = map(self._model.in_file_units, self._points(used, level))
+        x, y, z = (pc.cast(pa.array(axis.round(3)), pa.string()) for axis in points)
         pieces = [f"0\n3DFACE\n8\n{name}\n"]
         for n, nodes in enumerate(position.reshape(4, -1)):
             point = pc.binary_join_element_wise(f"1{n}\n", x, f"\n2{n}\n", y, f"\n3{n}\n", z, "\n", "")

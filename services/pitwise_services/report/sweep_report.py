@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from pitwise_services.report import charts
+from pitwise_services.report.assumptions import assumptions
 from pitwise_services.report.job_facts import JobFacts
 from pitwise_services.report.mine_report import assumptions_section
 from pitwise_services.report.page import (
     Headline,
     Html,
-    Section,
+    PageSection,
     amount,
     facts,
     folded,
@@ -28,6 +29,10 @@ from pitwise_services.report.ranking import Case, named, ranked, rivals_of, scen
 
 _MOST_BARS = 40
 MOST_CURVES = 12
+_HELD = {
+    "design": "Every scenario keeps the base's design. Its schedule and routing are chosen anew.",
+    "schedule": "Every scenario digs as the base does. Routing, reclaim and purchases are chosen anew.",
+}
 _GAIN, _LOSS = charts.colour(0), charts.colour(1)
 
 
@@ -38,21 +43,21 @@ def sweep_report(cases: list[Case], job: JobFacts) -> bytes:
     base = cases[0].results
     sections = [
         _ranking(cases, job, money),
-        Section("Sensitivity", [_tornado(cases, money), _group_effects(cases, money)]),
+        PageSection("Sensitivity", [_tornado(cases, money), _group_effects(cases, money)]),
         _through_time(cases, money),
-        Section(
+        PageSection(
             "Scenarios", [facts((case.name, case.described or "As stated") for case in cases), _links(cases)]
         ),
-        assumptions_section(base.assumptions if base else (), job),
+        assumptions_section(assumptions(base) if base else (), job),
     ]
     return page("Scenario comparison", job.name, sections)
 
 
-def _ranking(cases: list[Case], job: JobFacts, money: str) -> Section:
+def _ranking(cases: list[Case], job: JobFacts, money: str) -> PageSection:
     base, order = cases[0], ranked(cases)
     warnings = [paragraph(warning, "warning") for warning in job.summary["warnings"]]
     if not order:
-        return Section(
+        return PageSection(
             "Ranking", [paragraph(f"No scenario has a plan. {base.summary['message']}", "bad"), *warnings]
         )
     ends = [("Best", order[0]), ("Worst", order[-1])] if len(order) > 1 else []
@@ -66,17 +71,23 @@ def _ranking(cases: list[Case], job: JobFacts, money: str) -> Section:
     shown = {
         "rank": rows["rank"],
         "scenario": rows["scenario"],
-        "status": [status.replace("_", " ") for status in rows["status"].to_pylist()],
+        "status": [
+            *(case.summary["status"] for case in order),
+            *(case.status for case in cases if not case.has_plan),
+        ],
         **{name: rows[name] for name in ("npv", "bound", "npv_change")},
         **{name: _percent(rows[name]) for name in ("gap", "width_satisfied") if name in rows.column_names},
+        **_returns(rows),
         "not_separated_from": rows["not_separated_from"],
     }
-    units = dict.fromkeys(("npv", "bound", "npv_change"), money) | {"gap": "%", "width_satisfied": "%"}
-    return Section(
+    units = dict.fromkeys(("npv", "bound", "npv_change", "npv_after_tax"), money)
+    units |= dict.fromkeys(("gap", "width_satisfied", "IRR"), "%")
+    return PageSection(
         "Ranking",
         [
             headlines(cards),
-            _verdict(order),
+            paragraph(_HELD.get(job.summary.get("hold", ""), "")),
+            _verdict(order, cases),
             paragraph(f"Some bounds assume {'; '.join(assumed)}." if assumed else "", "warning"),
             *warnings,
             _ranges(order, base, money),
@@ -85,19 +96,36 @@ def _ranking(cases: list[Case], job: JobFacts, money: str) -> Section:
     )
 
 
+def _returns(rows: pa.Table) -> dict[str, Any]:
+    """Those that tell something: NPV after tax where there is tax, IRR, and when options are bought."""
+    shown: dict[str, Any] = {}
+    if rows["npv_after_tax"].null_count < len(rows) and not rows["npv_after_tax"].equals(rows["npv"]):
+        shown["npv_after_tax"] = rows["npv_after_tax"]
+    if rows["irr"].null_count < len(rows):
+        shown["IRR"] = _percent(rows["irr"])
+    options = (name for name in rows.column_names if name.startswith("option_"))
+    return shown | {f"{name.removeprefix('option_')}: period bought": rows[name] for name in options}
+
+
 def _percent(column: pa.ChunkedArray) -> pa.Array:
     return pa.array(
         [None if share is None else round(100 * share, 2) for share in column.to_pylist()], pa.float64()
     )
 
 
-def _verdict(order: list[Case]) -> Html:
+def _verdict(order: list[Case], cases: list[Case]) -> Html:
     if len(order) < 2:
         return Html("")
     if rivals := rivals_of(order[0], order):
         return paragraph(
             f"The best, {order[0].name}, is not separated from: {named(rivals)}. Their ranges from NPV "
             "to bound overlap, so a longer search or a smaller gap could change the order.",
+            "warning",
+        )
+    unranked = (case for case in cases if not case.has_plan and case.summary["status"] != "infeasible")
+    if open_cases := [case.name for case in unranked if case.bound > order[0].npv]:
+        return paragraph(
+            f"The best is {order[0].name}, but a better plan is not ruled out for: {named(open_cases)}.",
             "warning",
         )
     return paragraph(
@@ -185,7 +213,7 @@ def _rows(names: Sequence[str]) -> dict[str, Any]:
     return {"yaxis": yaxis, "hovermode": "closest", "height": 110 + 30 * len(names)}
 
 
-def _through_time(cases: list[Case], money: str) -> Section:
+def _through_time(cases: list[Case], money: str) -> PageSection:
     drawn = [(case.name, case.results.tables) for case in cases if case.results]
     strokes = [charts.INK, *map(charts.colour, [*range(6)] * MOST_CURVES)]
     earned, mined, periods = [], [], 1
@@ -194,13 +222,13 @@ def _through_time(cases: list[Case], money: str) -> Section:
         tonnes = np.bincount(moved["period"].to_numpy() - 1, moved["tonnes"].to_numpy())
         style = strokes[number], "solid" if number <= 6 else "dash"
         earned.append(charts.line(name, cash["period"], cash["cumulative_npv"], *style, mode="lines"))
-        mined.append(charts.line(name, cash["period"], tonnes, *style, mode="lines"))
+        mined.append(charts.line(name, np.arange(len(tonnes)) + 1, tonnes, *style, mode="lines"))
         periods = max(periods, len(cash))
     if not drawn:
-        return Section("Through time", [])
+        return PageSection("Through time", [])
     layout = {"xaxis": charts.period_axis(periods), "legend": {"orientation": "v"}, "height": 360}
     left_out = sum(case.has_plan for case in cases) > len(drawn)
-    return Section(
+    return PageSection(
         "Through time",
         [
             paragraph("The base and the best of the others." if left_out else "", "note"),

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pitwise._cave_plan import BOTH, CAVE, PIT
-from pitwise._model import BlockModel
-from pitwise._results import Results
+from pitwise_core.mine.cave_plan import BOTH, CAVE, PIT
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.results import Results
 from pitwise_services.report import charts
 from pitwise_services.report.charts import GREY, INK, axis, bars, chart, line
 from pitwise_services.report.page import (
     Html,
-    Section,
+    PageSection,
     amount,
     folded,
     heading,
@@ -20,16 +20,17 @@ from pitwise_services.report.page import (
     side_by_side,
     table,
 )
-from pitwise_services.report.schedule_sections import where
+from pitwise_services.report.periods import period_count
+from pitwise_services.report.totals import where
 
 _FILLS = {BOTH: charts.COLOURS[2], CAVE: charts.COLOURS[1], PIT: charts.COLOURS[0]}
 _ROCK, _PILLAR = "#e8ecef", "#5b6670"
 _MONEY = ("development", "pit_npv", "cave_npv", "npv", "bound", "worth")
 
 
-def transition_section(results: Results, model: BlockModel) -> Section:
+def transition_section(results: Results, model: BlockModel) -> PageSection:
     if "levels" not in results.tables:
-        return Section("Transition", [])
+        return PageSection("Transition", [])
     levels, money = results.tables["levels"], results.units.get("money", "")
     units = dict.fromkeys(_MONEY, money)
     figures = [_by_level(levels, money), _by_option(levels, money)]
@@ -39,7 +40,7 @@ def transition_section(results: Results, model: BlockModel) -> Section:
     replanned = (
         "The chosen plan, against the same level and direction planned anew. Each plan has its own gap."
     )
-    return Section(
+    return PageSection(
         "Transition",
         [
             paragraph(_choice(levels, money)),
@@ -90,7 +91,7 @@ def _by_level(levels: pa.Table, money: str) -> Html:
     elevations = where(levels, "option", BOTH)["level"].to_pylist()
     if (alone := _best_of_each(levels).get(PIT)) is not None:
         traces.append(line(PIT, elevations, [alone] * len(elevations), _FILLS[PIT], "dash"))
-    across = axis("Undercut elevation (m)", tickvals=elevations, exponentformat="none")
+    across = axis("Undercut elevation", tickvals=elevations, exponentformat="none")
     return chart(
         "NPV by level; dotted lines are the bounds",
         traces,
@@ -108,7 +109,7 @@ def _by_option(levels: pa.Table, money: str) -> Html:
 
 
 def _footprint(results: Results) -> Html:
-    rows, periods = results.tables["footprint"], len(results.tables["cashflow"])
+    rows, periods = results.tables["footprint"], period_count(results)
     opens = np.nan_to_num(rows["opens"].to_numpy().astype(float))
     x, y = rows["x"].to_numpy(), rows["y"].to_numpy()
     size = float(np.clip(210 / np.sqrt(max(len(rows), 1)), 3, 24))

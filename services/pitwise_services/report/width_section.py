@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from pitwise._model import BlockModel
-from pitwise._results import Results
-from pitwise_services.report.charts import axis, bars, chart, class_colours, period_axis
+from pitwise_core.mine.model import BlockModel
+from pitwise_core.mine.results import Results
+from pitwise_services.report.charts import axis, bars, chart, class_colours
 from pitwise_services.report.job_facts import JobFacts
-from pitwise_services.report.page import Section, amount, paragraph
+from pitwise_services.report.page import PageSection, amount, paragraph
+from pitwise_services.report.periods import time_axis
 from pitwise_services.report.views import views_section
 
 
-def width_sections(results: Results, model: BlockModel, job: JobFacts) -> list[Section]:
+def width_sections(results: Results, model: BlockModel, job: JobFacts) -> list[PageSection]:
     width = results.layers.get("width")
     if width is None:
         return []
@@ -25,10 +26,12 @@ def width_sections(results: Results, model: BlockModel, job: JobFacts) -> list[S
         bars(name, periods + 1, np.bincount(when, width.classes == kind, len(periods)), fill)
         for kind, (name, fill) in enumerate(zip(width.names, class_colours(width.names), strict=True))
     ]
-    figure = chart("Blocks mined, by width", traces, xaxis=period_axis(len(periods)), yaxis=axis("Blocks"))
-    sections = [Section("Mining width", [paragraph(" ".join(_in_words(results, job.summary))), figure])]
+    figure = chart("Blocks mined, by width", traces, xaxis=time_axis(results), yaxis=axis("Blocks"))
+    sections = [PageSection("Mining width", [paragraph(" ".join(_in_words(results, job.summary))), figure])]
     if width.classes.any():
-        mapped = views_section(replace(results, layers={"width": width, "period": dug}, offenders={}), model)
+        mapped = views_section(
+            replace(results, layers={"width": width, "period": dug}, offenders={}), model, main=False
+        )
         sections.append(replace(mapped, title="Blocks that are too narrow"))
     return sections
 

@@ -1,60 +1,60 @@
-"""Simulated annealing of one recipe."""
+"""Simulated annealing of one policy."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise._kernel import inline, kernel
-from pitwise_services.shovel.simulation import Recipe, Run, simulate
-from pitwise_services.shovel.site import Site
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_services.shovel.simulation import DispatchPolicy, Simulation, simulate
+from pitwise_services.shovel.site import ShovelSite
+from pitwise_solver.kernel import inline, kernel
 
-# The kinds of change.
+# The kinds of annealing move.
 RESECTOR, RETIME, NUDGE, TRADE, SWAP, FOLLOW, STAY, SPLICE, REORDER, RESTOCK, THROTTLE, NARROW = range(12)
 
 
-class Cooling(NamedTuple):
+class AnnealSettings(NamedTuple):
     """One anneal. Pairs hold the value at its start and at its end; it changes geometrically between."""
 
     steps: int
     temperature: tuple[float, float]
-    strictness: tuple[float, float]  # The price of overrunning a cap.
-    guidance: tuple[float, float]  # The weight of `lure`.
+    penalty: tuple[float, float]  # Per unit of overrun of a cap.
+    guidance: tuple[float, float]  # The weight of `reward`.
     weights: FloatArray  # [objective] of its value.
     scales: FloatArray  # [objective] the overrun that counts as 1.
     caps: FloatArray  # [objective]
-    lure: FloatArray  # [source] the reward per kt dug when due, which leads across plateaus to buried ore.
-    changes: IntArray  # Kinds of change, each as often as it should be tried.
+    reward: FloatArray  # [source] the reward per kt dug when due, which leads across plateaus to buried ore.
+    move_kinds: IntArray  # Kinds of annealing move, each as often as it should be tried.
     random: IntArray  # The state of the generator.
 
 
 @inline
-def _uniform(cooling: Cooling) -> float:
+def _uniform(settings: AnnealSettings) -> float:
     """A 64-bit linear congruential generator: its state is in the open, so any thread gives the same run."""
-    cooling.random[0] = cooling.random[0] * 6364136223846793005 + 1442695040888963407
-    return float((cooling.random[0] >> 11) & (2**53 - 1)) / 2**53
+    settings.random[0] = settings.random[0] * 6364136223846793005 + 1442695040888963407
+    return float((settings.random[0] >> 11) & (2**53 - 1)) / 2**53
 
 
 @inline
-def _below(cooling: Cooling, count: int) -> int:
-    return int(_uniform(cooling) * count)
+def _below(settings: AnnealSettings, count: int) -> int:
+    return int(_uniform(settings) * count)
 
 
 @inline
-def _splice(site: Site, recipe: Recipe, cooling: Cooling, p: int, move: int) -> None:
+def _splice(site: ShovelSite, policy: DispatchPolicy, settings: AnnealSettings, p: int, move: int) -> None:
     """Put a new stint into shovel p's route, which loses its last; or take one out."""
     sector, departure, last, slots = (
-        recipe.sector[p],
-        recipe.departure[p],
+        policy.sector[p],
+        policy.departure[p],
         site.moves[p],
         len(site.slot_period),
     )
-    if _uniform(cooling) < 0.5:
+    if _uniform(settings) < 0.5:
         for stint in range(last, move, -1):
             sector[stint], departure[stint] = sector[stint - 1], departure[stint - 1]
         since = departure[move - 1] if move > 1 else 0.0
-        sector[move] = site.sector[_below(cooling, len(site.sector))]
-        departure[move] = since + _uniform(cooling) * (departure[move] - since)
+        sector[move] = site.sector[_below(settings, len(site.sector))]
+        departure[move] = since + _uniform(settings) * (departure[move] - since)
     else:
         for stint in range(move, last):
             sector[stint], departure[stint] = sector[stint + 1], departure[stint + 1]
@@ -62,16 +62,16 @@ def _splice(site: Site, recipe: Recipe, cooling: Cooling, p: int, move: int) -> 
 
 
 @inline
-def _change(site: Site, recipe: Recipe, cooling: Cooling) -> None:
-    (shovels, slots), sector, departure = site.available.shape, recipe.sector, recipe.departure
-    kind = cooling.changes[_below(cooling, len(cooling.changes))]
-    p, q, f = _below(cooling, shovels), _below(cooling, shovels), _below(cooling, len(site.tonnes))
-    i, j = _below(cooling, site.moves[p] + 1), _below(cooling, site.moves[q] + 1)
-    move, other_move = min(1 + _below(cooling, site.moves[p]), site.moves[p]), min(max(j, 1), site.moves[q])
-    draw = _uniform(cooling)
-    step = (2 * draw - 1) ** 3  # Mostly small, so that one kind of change serves every temperature.
+def _apply_move(site: ShovelSite, policy: DispatchPolicy, settings: AnnealSettings) -> None:
+    (shovels, slots), sector, departure = site.available.shape, policy.sector, policy.departure
+    kind = settings.move_kinds[_below(settings, len(settings.move_kinds))]
+    p, q, f = _below(settings, shovels), _below(settings, shovels), _below(settings, len(site.tonnes))
+    i, j = _below(settings, site.moves[p] + 1), _below(settings, site.moves[q] + 1)
+    move, other_move = min(1 + _below(settings, site.moves[p]), site.moves[p]), min(max(j, 1), site.moves[q])
+    draw = _uniform(settings)
+    step = (2 * draw - 1) ** 3  # Mostly small, so that one kind of annealing move serves every temperature.
     if kind == RESECTOR:
-        sector[p, i] = site.sector[f] if draw < 0.5 else _below(cooling, site.travel.shape[1])
+        sector[p, i] = site.sector[f] if draw < 0.5 else _below(settings, site.travel.shape[1])
     elif kind == RETIME:
         departure[p, move] = draw * slots
     elif kind in (NUDGE, TRADE):
@@ -88,19 +88,19 @@ def _change(site: Site, recipe: Recipe, cooling: Cooling) -> None:
                 sector[q, stint], departure[q, stint] = own
     elif kind == STAY:
         sector[p, move] = sector[p, max(move - 1, 0)] if draw < 0.5 else site.sector[f]
-        departure[p, move] = _uniform(cooling) * slots
+        departure[p, move] = _uniform(settings) * slots
     elif kind == SPLICE and move:
-        _splice(site, recipe, cooling, p, move)
+        _splice(site, policy, settings, p, move)
     elif kind == REORDER:
-        recipe.priority[f] = 3 * draw
+        policy.priority[f] = 3 * draw
     elif kind == RESTOCK:
-        recipe.stocked[f] = min(max(recipe.stocked[f] + 3 * step, 0.0), 1.0)
+        policy.stocked[f] = min(max(policy.stocked[f] + 3 * step, 0.0), 1.0)
     elif kind == THROTTLE:
-        plant, period = _below(cooling, len(site.capacity)), _below(cooling, site.capacity.shape[1])
-        recipe.throttle[plant, period] = min(max(recipe.throttle[plant, period] + step, 0.0), 1.0)
+        plant, period = _below(settings, len(site.capacity)), _below(settings, site.capacity.shape[1])
+        policy.throttle[plant, period] = min(max(policy.throttle[plant, period] + step, 0.0), 1.0)
     elif kind == NARROW:
-        grade = _below(cooling, len(recipe.latitude))
-        recipe.latitude[grade] = min(max(recipe.latitude[grade] + step, 0.0), 1.0)
+        grade = _below(settings, len(policy.latitude))
+        policy.latitude[grade] = min(max(policy.latitude[grade] + step, 0.0), 1.0)
     for shovel in (p, q):
         if site.start[shovel] >= 0:
             sector[shovel, 0] = site.start[shovel]
@@ -122,35 +122,40 @@ def _between(pair: tuple[float, float], share: float) -> float:
 
 @kernel
 def anneal(
-    site: Site, recipe: Recipe, run: Run, cooling: Cooling, kept: FloatArray, best: FloatArray
+    site: ShovelSite,
+    policy: DispatchPolicy,
+    run: Simulation,
+    settings: AnnealSettings,
+    kept: FloatArray,
+    best: FloatArray,
 ) -> None:
-    """Leave in the recipe the best genes met, at the final prices, and their outcome in `run`."""
+    """Leave in the policy the best parameters met, at the final penalty, and their outcome in `run`."""
     best_score = kept_value = np.inf
-    kept_overrun = kept_reward = temperature = strictness = guidance = 0.0
-    for step in range(cooling.steps + 1):
+    kept_overrun = kept_reward = temperature = penalty = guidance = 0.0
+    for step in range(settings.steps + 1):
         if step % 64 == 0:
-            temperature = _between(cooling.temperature, step / max(cooling.steps, 1))
-            strictness = _between(cooling.strictness, step / max(cooling.steps, 1))
-            guidance = _between(cooling.guidance, step / max(cooling.steps, 1))
+            temperature = _between(settings.temperature, step / max(settings.steps, 1))
+            penalty = _between(settings.penalty, step / max(settings.steps, 1))
+            guidance = _between(settings.guidance, step / max(settings.steps, 1))
         if step:
-            _change(site, recipe, cooling)
-            if _uniform(cooling) < 0.25:
-                _change(site, recipe, cooling)
-        simulate(site, recipe, run)
+            _apply_move(site, policy, settings)
+            if _uniform(settings) < 0.25:
+                _apply_move(site, policy, settings)
+        simulate(site, policy, run)
         value = overrun = reward = 0.0
         for objective in range(len(run.values)):
-            value += cooling.weights[objective] * run.values[objective]
-            overrun += max(0.0, run.values[objective] - cooling.caps[objective]) / cooling.scales[objective]
+            value += settings.weights[objective] * run.values[objective]
+            overrun += max(0.0, run.values[objective] - settings.caps[objective]) / settings.scales[objective]
         for f in range(len(run.punctual)):
-            reward += cooling.lure[f] * run.punctual[f]
-        if value + cooling.strictness[1] * overrun < best_score:
-            best_score = value + cooling.strictness[1] * overrun
-            _copy(recipe.genes, best)
-        worse = value - kept_value + strictness * (overrun - kept_overrun) - guidance * (reward - kept_reward)
-        if worse <= 0 or _uniform(cooling) < np.exp(-worse / temperature):
+            reward += settings.reward[f] * run.punctual[f]
+        if value + settings.penalty[1] * overrun < best_score:
+            best_score = value + settings.penalty[1] * overrun
+            _copy(policy.parameters, best)
+        worse = value - kept_value + penalty * (overrun - kept_overrun) - guidance * (reward - kept_reward)
+        if worse <= 0 or _uniform(settings) < np.exp(-worse / temperature):
             kept_value, kept_overrun, kept_reward = value, overrun, reward
-            _copy(recipe.genes, kept)
+            _copy(policy.parameters, kept)
         else:
-            _copy(kept, recipe.genes)
-    _copy(best, recipe.genes)
-    simulate(site, recipe, run)
+            _copy(kept, policy.parameters)
+    _copy(best, policy.parameters)
+    simulate(site, policy, run)

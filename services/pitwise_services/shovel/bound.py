@@ -6,22 +6,22 @@ move limit still binds, and each sector starts and ends with the mass of a whole
 
 import numpy as np
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise_services.shovel.budget import Budget
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_services.shovel.effort import Effort
 from pitwise_services.shovel.flows import add_flows, fleet_capacity
-from pitwise_services.shovel.objectives import NOISE, Level
-from pitwise_services.shovel.programme import ABSENT, Answer, Programme, earlier
-from pitwise_services.shovel.site import Site
+from pitwise_services.shovel.objectives import NOISE, PriorityLevel
+from pitwise_services.shovel.programme import ABSENT, Minimum, ProgramBuilder, earlier
+from pitwise_services.shovel.site import ShovelSite
 
 
 class MergedFleet:
-    def __init__(self, site: Site, most_slots: int | None = None) -> None:
+    def __init__(self, site: ShovelSite, most_slots: int | None = None) -> None:
         """With more slots than `most_slots`, it plans on fewer and longer ones."""
         self._slots = len(site.slot_period)
         self._last_slots = np.arange(self._slots)
         if most_slots and self._slots > most_slots:
             site, self._last_slots = _coarsened(site, most_slots)
-        programme = self._programme = Programme()
+        programme = self._programme = ProgramBuilder()
         self._flows = add_flows(programme, site)
         hours = np.diff(site.slot_edges)
         mass = site.rate_at.max(axis=1) * (site.available / hours).max(axis=1)
@@ -52,12 +52,14 @@ class MergedFleet:
         # Mass that neither enters nor leaves has no hours to lend to another sector.
         programme.rows(shape, (1, works), (-1, earlier(stays)), (1, leaves), lower=0)
 
-    def solve(self, level: Level, budget: Budget, enough: float = np.inf, relaxed: bool = False) -> Answer:
+    def solve(
+        self, level: PriorityLevel, effort: Effort, enough: float = np.inf, relaxed: bool = False
+    ) -> Minimum:
         upper = self._programme.upper.copy()
         upper[self._flows.objectives] = level.caps + NOISE / 10
         cost = np.zeros(len(upper))
         cost[self._flows.objectives[level.objective]] = 1
-        return self._programme.minimise(cost, np.zeros(len(upper)), upper, budget, None, enough, relaxed)
+        return self._programme.minimise(cost, np.zeros(len(upper)), upper, effort, None, enough, relaxed)
 
     def sent(self, point: FloatArray) -> FloatArray:
         """[source, slot, destination] kt. What a long slot sends stands in the last slot that it covers."""
@@ -67,7 +69,7 @@ class MergedFleet:
         return sent
 
 
-def _coarsened(site: Site, count: int) -> tuple[Site, IntArray]:
+def _coarsened(site: ShovelSite, count: int) -> tuple[ShovelSite, IntArray]:
     """Runs of periods made one slot each, with no lags: any plan, summed over each run, is still a plan."""
     first_periods = np.unique(np.linspace(0, len(site.span), count, endpoint=False).astype(int))
     first_slots = np.searchsorted(site.slot_period, first_periods)
@@ -84,7 +86,7 @@ def _coarsened(site: Site, count: int) -> tuple[Site, IntArray]:
     ), ends - 1
 
 
-def _add_whole_shovels(programme: Programme, held: IntArray, mass: FloatArray) -> None:
+def _add_whole_shovels(programme: ProgramBuilder, held: IntArray, mass: FloatArray) -> None:
     """A sector with n shovels holds between the n lightest and the n heaviest; held is [sector, part]."""
     sectors, shovels = len(held), len(mass)
     count = programme.columns((sectors,), shovels, integer=True)

@@ -4,18 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitwise._arrays import FloatArray, IntArray
-from pitwise_services.shovel.objectives import (
-    DIRECT,
-    FIRST_GRADE,
-    NOISE,
-    PLANT,
-    SHORTFALL,
-    UNUSED,
-    WASTE,
-)
-from pitwise_services.shovel.programme import ABSENT, Programme, earlier
-from pitwise_services.shovel.site import Site, ancestors
+from pitwise_core.arrays import FloatArray, IntArray
+from pitwise_services.shovel.objectives import DIRECT, FIRST_GRADE, NOISE, PLANT, SHORTFALL, UNUSED, WASTE
+from pitwise_services.shovel.programme import ABSENT, ProgramBuilder, earlier
+from pitwise_services.shovel.site import ShovelSite, ancestors
 
 
 @dataclass(frozen=True)
@@ -23,12 +15,13 @@ class Flows:
     """Column numbers."""
 
     sent: IntArray  # [source, slot, destination] kt.
+    dug: IntArray  # [source, slot] kt that have left it by the slot's end.
     done: IntArray  # [source, slot] 1 if it is empty by the slot's end; only where another waits for it.
     missed: IntArray  # [plant, period] kt below the minimum.
     objectives: IntArray
 
 
-def add_flows(programme: Programme, site: Site) -> Flows:
+def add_flows(programme: ProgramBuilder, site: ShovelSite) -> Flows:
     sources, slots, plants = len(site.tonnes), len(site.slot_period), len(site.capacity)
     reach = _reach(site)
     is_open = np.ones((slots, site.feeds.shape[1]), dtype=bool)
@@ -38,6 +31,7 @@ def add_flows(programme: Programme, site: Site) -> Flows:
     flows = Flows(
         sent=programme.columns(possible.shape, np.where(possible, np.inf, 0)),
         done=programme.columns(reach.shape, awaited & (reach >= site.tonnes[:, None] - NOISE), integer=True),
+        dug=programme.columns(reach.shape, reach),
         missed=programme.columns(site.minimum.shape, site.minimum),
         objectives=programme.columns((FIRST_GRADE + site.grade.shape[1],)),
     )
@@ -54,22 +48,36 @@ def add_flows(programme: Programme, site: Site) -> Flows:
     return flows
 
 
-def fleet_capacity(site: Site) -> FloatArray:
+def add_implied_limits(programme: ProgramBuilder, site: ShovelSite, flows: Flows) -> None:
+    """Rows that every plan keeps, but not a relaxation that digs a thin slice of every bench at once."""
+    needs, plants, fleet = ancestors(site), len(site.capacity), fleet_capacity(site)
+    room = site.capacity[:, site.slot_period]
+    slots, total = len(fleet), np.cumsum(fleet)
+    for source in np.unique(site.arcs[:, 0]):
+        done, below = flows.done[source], flows.sent[needs[:, source]].swapaxes(0, 1)
+        programme.rows((slots,), (1, below[:, :, :plants]), (-room.sum(axis=0), done), upper=0)
+        # If it is finished in slot k, all but what the fleet digs from slot j + 1 to k was gone by slot j.
+        above = needs[source] | (np.arange(len(needs)) == source)
+        gone = np.maximum(site.tonnes[above].sum() - np.maximum(total - total[:, None], 0), 0)
+        steps = gone - np.append(gone[:, 1:], np.zeros((slots, 1)), axis=1)
+        programme.rows((slots,), (1, flows.dug[above].T), (-steps, done[None]), lower=0)
+
+
+def fleet_capacity(site: ShovelSite) -> FloatArray:
     """By slot: the kt that the fleet could load if every shovel were at its best face."""
     capacity: FloatArray = site.rate_at.max(axis=1) @ site.available
     return capacity
 
 
-def _reach(site: Site) -> FloatArray:
+def _reach(site: ShovelSite) -> FloatArray:
     """[source, slot]: the most that can have left it by then, the fleet having first dug all before it."""
     reach = np.cumsum(fleet_capacity(site)) - (ancestors(site) @ site.tonnes)[:, None]
     return np.where(site.pile[:, None] < 0, np.clip(reach, 0, site.tonnes[:, None]), np.inf)
 
 
-def _add_precedence(programme: Programme, site: Site, flows: Flows, reach: FloatArray) -> None:
+def _add_precedence(programme: ProgramBuilder, site: ShovelSite, flows: Flows, reach: FloatArray) -> None:
     """tonnes * done[f,k] <= dug[f,k] <= reach[f,k] * done[before,k-lag], dug being the running total."""
-    shape = reach.shape
-    dug = programme.columns(shape, reach)
+    shape, dug = reach.shape, flows.dug
     programme.rows(shape, (1, dug), (-1, earlier(dug)), (-1, flows.sent), lower=0, upper=0)
     programme.rows(shape, (1, dug), (-site.tonnes[:, None], flows.done), lower=0)
     programme.rows(shape, (1, flows.done), (-1, earlier(flows.done)), lower=0)
@@ -77,7 +85,7 @@ def _add_precedence(programme: Programme, site: Site, flows: Flows, reach: Float
         programme.rows(shape[1:], (1, dug[after]), (-reach[after], earlier(flows.done[before], lag)), upper=0)
 
 
-def _add_piles(programme: Programme, site: Site, flows: Flows) -> None:
+def _add_piles(programme: ProgramBuilder, site: ShovelSite, flows: Flows) -> None:
     """Stock balances and fits; with a lag, what a slot delivers is still there at its end."""
     shape = site.slot_period.shape
     for source, capacity in zip(site.pile_source, site.pile_capacity, strict=True):
@@ -91,7 +99,7 @@ def _add_piles(programme: Programme, site: Site, flows: Flows) -> None:
         _add_blend(programme, site, site.pile[source], delivered[:, None, :])
 
 
-def _add_plants(programme: Programme, site: Site, flows: Flows) -> None:
+def _add_plants(programme: ProgramBuilder, site: ShovelSite, flows: Flows) -> None:
     shape = site.capacity.shape[1:]
     slots = np.bincount(site.slot_period)
     within = np.arange(len(site.slot_period)) - (np.cumsum(slots) - slots)[site.slot_period]
@@ -110,7 +118,7 @@ def _add_plants(programme: Programme, site: Site, flows: Flows) -> None:
     programme.rows((), (1, flows.objectives[SHORTFALL]), (-1, flows.missed), lower=0)
 
 
-def _add_blend(programme: Programme, site: Site, destination: int, received: IntArray) -> None:
+def _add_blend(programme: ProgramBuilder, site: ShovelSite, destination: int, received: IntArray) -> None:
     """In each row of received[row, slot, source]: sum (grade - min) * kt >= 0 >= sum (grade - max) * kt."""
     for sign, limits in ((1, site.lowest[destination]), (-1, site.highest[destination])):
         for grade in np.flatnonzero(np.isfinite(limits)):

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise_services.shovel.budget import Budget
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_services.shovel.effort import Effort, unlimited
 from pitwise_services.shovel.flows import add_flows
-from pitwise_services.shovel.objectives import NOISE, OVERRUN_PRICE, TRAVEL_COST, TRAVEL_TIME, Level
-from pitwise_services.shovel.programme import ABSENT, Answer, Programme, earlier
-from pitwise_services.shovel.site import Pattern, Site
+from pitwise_services.shovel.objectives import NOISE, OVERRUN_PENALTY, TRAVEL_COST, TRAVEL_TIME, PriorityLevel
+from pitwise_services.shovel.programme import ABSENT, Minimum, ProgramBuilder, earlier
+from pitwise_services.shovel.site import RoutePattern, ShovelSite
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class Allocation:
     values: FloatArray  # By objective.
 
 
-class Model:
+class AllocationModel:
     """Attributes that are arrays hold column numbers."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: ShovelSite) -> None:
         self.site = site
-        self.programme = Programme()
+        self.programme = ProgramBuilder()
         self.flows = add_flows(self.programme, site)
         self._add_routes()
         self._add_loading()
@@ -105,7 +105,7 @@ class Model:
             ordinary = self.flows.sent[here & ~site.special].swapaxes(0, 1)
             rows((slots,), (1, ordinary), (-site.rate[:, None], pooled.swapaxes(0, 1)), upper=0)
 
-    def choices(self, pattern: Pattern) -> FloatArray:
+    def choices(self, pattern: RoutePattern) -> FloatArray:
         """A point whose integer columns follow the pattern."""
         point = np.zeros(len(self.programme.upper) + 1)
         slots = np.arange(len(self.site.slot_period))
@@ -116,8 +116,8 @@ class Model:
         point[ABSENT] = 0
         return point
 
-    def pattern(self, point: FloatArray) -> Pattern:
-        return Pattern(
+    def pattern(self, point: FloatArray) -> RoutePattern:
+        return RoutePattern(
             sectors=point[self.at].argmax(axis=2),
             begins=(point[self.begun] < 0.5).sum(axis=2),
             finishes=(point[self.flows.done] < 0.5).sum(axis=1),
@@ -132,18 +132,18 @@ class Model:
         return chosen[:-1]
 
     def complete(
-        self, point: FloatArray, level: Level, budget: Budget, repair: bool = False
+        self, point: FloatArray, level: PriorityLevel, effort: Effort, repair: bool = False
     ) -> Allocation | None:
         """The best tonnes for the point's whole-number choices. A repair may overrun the caps, at a price."""
         cost, lower, upper = self._limits(level, point, self.programme.is_integer, repair)
-        return self._allocation(self.programme.minimise(cost, lower, upper, budget))
+        return self._allocation(self.programme.minimise(cost, lower, upper, effort))
 
     def search(
         self,
         start: Allocation,
         free: BoolArray,
-        level: Level,
-        budget: Budget,
+        level: PriorityLevel,
+        effort: Effort,
         enough: float = np.inf,
     ) -> tuple[Allocation | None, float]:
         """The best found by changing only the free choices, and a bound on what they allow."""
@@ -153,22 +153,24 @@ class Model:
         point[self.flows.objectives] = start.values
         point[self._capped] = np.minimum(start.values, upper[self._capped])
         point[self._overrun] = start.values - point[self._capped]
-        answer = self.programme.minimise(cost, lower, upper, budget, point, enough)
+        answer = self.programme.minimise(cost, lower, upper, effort, point, enough)
         if answer.point is None or cost @ answer.point[:-1] > cost @ point[:-1] - NOISE:
             return None, answer.bound
         # A binary that is off by the solver's tolerance lets tonnes through, so they are worked out again.
-        return self.complete(answer.point, level, budget.unlimited(), repair), answer.bound
+        return self.complete(answer.point, level, unlimited(effort), repair), answer.bound
 
     def settle(
-        self, point: FloatArray, caps: FloatArray, weights: FloatArray, budget: Budget
+        self, point: FloatArray, caps: FloatArray, weights: FloatArray, effort: Effort
     ) -> Allocation | None:
         """The tonnes that minimise a weighted sum of objectives, for the point's choices and the caps."""
-        cost, lower, upper = self._limits(Level(0, caps), point, self.programme.is_integer, repair=False)
+        cost, lower, upper = self._limits(
+            PriorityLevel(0, caps), point, self.programme.is_integer, repair=False
+        )
         cost[self.flows.objectives] = weights
-        return self._allocation(self.programme.minimise(cost, lower, upper, budget))
+        return self._allocation(self.programme.minimise(cost, lower, upper, effort))
 
     def _limits(
-        self, level: Level, point: FloatArray, fixed: BoolArray, repair: bool
+        self, level: PriorityLevel, point: FloatArray, fixed: BoolArray, repair: bool
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         choices = np.round(point[:-1])
         lower, upper = np.where(fixed, choices, 0), np.where(fixed, choices, self.programme.upper)
@@ -176,10 +178,10 @@ class Model:
         upper[self._overrun] = np.inf if repair else 0
         cost = np.zeros(len(lower))
         cost[self.flows.objectives[level.objective]] = 1
-        cost[self._overrun] = OVERRUN_PRICE
+        cost[self._overrun] = OVERRUN_PENALTY
         return cost, lower, upper
 
-    def _allocation(self, answer: Answer) -> Allocation | None:
+    def _allocation(self, answer: Minimum) -> Allocation | None:
         if answer.point is None:
             return None
         return Allocation(answer.point, np.maximum(answer.point[self.flows.objectives], 0))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitwise._arrays import FloatArray
-from pitwise._shovel_case import GRADE_OBJECTIVE
+from pitwise_core.arrays import FloatArray
+from pitwise_core.mine.shovel_case import GRADE_OBJECTIVE
 
 # The kt by which the plants miss their minimums is an objective too, which must reach 0 before any other.
 SHORTFALL, DIRECT, PLANT, WASTE, UNUSED, TRAVEL_TIME, TRAVEL_COST, FIRST_GRADE = range(8)
 NOISE = 1e-6  # Differences below this are the solver's rounding.
-OVERRUN_PRICE = 1000.0  # Of a unit above a cap, while plans that break one are being repaired.
+OVERRUN_PENALTY = 1000.0  # Of a unit above a cap, while plans that break one are being repaired.
 
 
 def objective_names(grades: list[str]) -> list[str]:
@@ -19,7 +19,7 @@ def objective_names(grades: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Level:
+class PriorityLevel:
     """Minimise one objective while every objective stays within its cap (inf: free)."""
 
     objective: int
@@ -29,4 +29,4 @@ class Level:
         return float(np.maximum(values - self.caps - NOISE, 0).sum())
 
     def score(self, values: FloatArray) -> float:
-        return float(values[self.objective]) + OVERRUN_PRICE * self.overrun(values)
+        return float(values[self.objective]) + OVERRUN_PENALTY * self.overrun(values)

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray
-from pitwise_services.shovel.budget import Budget
-from pitwise_services.shovel.model import Allocation, Model
+from pitwise_core.arrays import BoolArray, FloatArray
+from pitwise_services.shovel.effort import Effort, unlimited
+from pitwise_services.shovel.model import Allocation, AllocationModel
 from pitwise_services.shovel.objectives import DIRECT, NOISE, PLANT, WASTE
-from pitwise_services.shovel.site import Pattern
+from pitwise_services.shovel.site import RoutePattern
 
 _FREE_TIMINGS = 40  # About as many as HiGHS settles within a second or two.
 
 
-def neighbourhood(model: Model, allocation: Allocation, rng: np.random.Generator) -> BoolArray:
+def neighbourhood(model: AllocationModel, allocation: Allocation, rng: np.random.Generator) -> BoolArray:
     """Free the moves and finishes of a run of slots by a slot either way, and at times one shovel's route."""
     pattern, slots = model.pattern(allocation.point), np.arange(len(model.site.slot_period))
     begun = model.begun[:, 1:]
@@ -30,26 +30,30 @@ def neighbourhood(model: Model, allocation: Allocation, rng: np.random.Generator
     return model.mask(*free)
 
 
-def tidy(model: Model, plan: Allocation, ranked: list[int], caps: FloatArray, budget: Budget) -> Allocation:
+def tidy(
+    model: AllocationModel, plan: Allocation, ranked: list[int], caps: FloatArray, effort: Effort
+) -> Allocation:
     """At no cost to the ranked objectives: hand back unused slack, dig more, and drop idle moves."""
     weights = np.zeros(len(caps))
     weights[ranked] = 1
-    plan = model.settle(plan.point, caps, weights, budget.unlimited()) or plan
+    plan = model.settle(plan.point, caps, weights, unlimited(effort)) or plan
     caps = np.where(weights > 0, plan.values, caps)
     weights[[DIRECT, PLANT, WASTE]] = 0.1, 10, 1
-    plan = model.settle(plan.point, caps, weights, budget.unlimited()) or plan
+    plan = model.settle(plan.point, caps, weights, unlimited(effort)) or plan
     for shovel, moves in enumerate(model.site.moves):
         for stint in range(moves, -1, -1):
             pattern = _without_stint(model, model.pattern(plan.point), shovel, stint)
-            if pattern is None or budget.is_spent:
+            if pattern is None or effort.stop_reason():
                 continue
-            calmer = model.settle(model.choices(pattern), caps, weights, budget)
-            if calmer and weights @ calmer.values <= weights @ plan.values + NOISE:
-                plan = calmer
+            fewer_moves = model.settle(model.choices(pattern), caps, weights, effort)
+            if fewer_moves and weights @ fewer_moves.values <= weights @ plan.values + NOISE:
+                plan = fewer_moves
     return plan
 
 
-def _without_stint(model: Model, pattern: Pattern, shovel: int, stint: int) -> Pattern | None:
+def _without_stint(
+    model: AllocationModel, pattern: RoutePattern, shovel: int, stint: int
+) -> RoutePattern | None:
     """The shovel spends the stint where it was before; the first, where it goes next. None if it cannot."""
     if stint == 0 and (model.site.start[shovel] >= 0 or model.site.moves[shovel] == 0):
         return None

@@ -1,4 +1,4 @@
-"""A quick, greedy run through the horizon, which turns a recipe into a workable plan and scores it.
+"""A quick, greedy run through the horizon, which turns a policy into a workable plan and scores it.
 
 In each slot the open sources are worked in order of priority with the hours that their sector has. Ore goes
 to a plant, else to a pile, alone or mixed with one other source so as to keep within the grade limits. Every
@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._kernel import inline, kernel
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
 from pitwise_services.shovel.objectives import (
     DIRECT,
     FIRST_GRADE,
@@ -21,15 +20,16 @@ from pitwise_services.shovel.objectives import (
     UNUSED,
     WASTE,
 )
-from pitwise_services.shovel.site import Site
+from pitwise_services.shovel.site import ShovelSite
+from pitwise_solver.kernel import inline, kernel
 
 TRACE = 1e-9  # Fewer kt than this are nothing.
 
 
-class Recipe(NamedTuple):
-    """What the search varies. The arrays are views of `genes`, so that one copy saves them all."""
+class DispatchPolicy(NamedTuple):
+    """What the search varies. The arrays are views of `parameters`, so that one copy saves them all."""
 
-    genes: FloatArray
+    parameters: FloatArray
     sector: FloatArray  # [shovel, stint]
     departure: FloatArray  # [shovel, stint] a slot plus the share of it that is worked before the move.
     priority: FloatArray  # [source] lowest first.
@@ -38,21 +38,21 @@ class Recipe(NamedTuple):
     latitude: FloatArray  # [grade] the share of the range around the target that the feed may use.
 
 
-def recipe_from(site: Site, genes: FloatArray | None = None) -> Recipe:
+def policy_from(site: ShovelSite, parameters: FloatArray | None = None) -> DispatchPolicy:
     routes = (len(site.moves), int(site.moves.max()) + 1)
     shapes = [routes, routes, site.tonnes.shape, site.tonnes.shape, site.capacity.shape, site.grade.shape[1:]]
     ends = np.cumsum([np.prod(shape) for shape in shapes])
-    own = np.ones(ends[-1]) if genes is None else genes.copy()
-    return Recipe(
+    own = np.ones(ends[-1]) if parameters is None else parameters.copy()
+    return DispatchPolicy(
         own, *(part.reshape(shape) for part, shape in zip(np.split(own, ends), shapes, strict=False))
     )
 
 
-class Run(NamedTuple):
+class Simulation(NamedTuple):
     """Working space, which holds the outcome after `simulate`."""
 
     values: FloatArray  # [objective]
-    sectors: IntArray  # This and the next three make a Pattern.
+    sectors: IntArray  # This and the next three make a RoutePattern.
     begins: IntArray
     finishes: IntArray
     crews: BoolArray
@@ -76,7 +76,7 @@ class Run(NamedTuple):
     highest: FloatArray
 
 
-def new_run(site: Site) -> Run:
+def new_simulation(site: ShovelSite) -> Simulation:
     (shovels, slots), sources, sectors = site.available.shape, len(site.tonnes), site.travel.shape[1]
     routes, destinations = (shovels, site.moves.max() + 1), len(site.lowest)
     # A limit that no source breaks stands in for a missing one, so that every limit is finite.
@@ -84,7 +84,7 @@ def new_run(site: Site) -> Run:
         site.grade[~site.is_waste].max(0, initial=0),
         site.grade[~site.is_waste].min(0, initial=100),
     )
-    return Run(
+    return Simulation(
         values=np.zeros(FIRST_GRADE + site.grade.shape[1]),
         sectors=np.zeros(routes, np.int64),
         begins=np.zeros(routes, np.int64),
@@ -112,7 +112,7 @@ def new_run(site: Site) -> Run:
 
 
 @inline
-def _follow_routes(site: Site, recipe: Recipe, run: Run) -> None:
+def _follow_routes(site: ShovelSite, policy: DispatchPolicy, run: Simulation) -> None:
     """Share each shovel's hours among its sectors. A move waits for a slot that it fits."""
     shovels, slots = site.available.shape
     for k in range(slots):
@@ -122,18 +122,18 @@ def _follow_routes(site: Site, recipe: Recipe, run: Run) -> None:
                 for p in range(shovels):
                     run.hours[k, s, p] = 0.0
     for p in range(shovels):
-        stint, here = 0, int(recipe.sector[p, 0])
+        stint, here = 0, int(policy.sector[p, 0])
         run.sectors[p, 0] = here
         for k in range(slots):
             free = site.available[p, k]
             while True:
                 there, worked, trip, moves = here, free, 0.0, False
-                if stint < site.moves[p] and recipe.departure[p, stint + 1] < k + 1:
-                    there = int(recipe.sector[p, stint + 1])
+                if stint < site.moves[p] and policy.departure[p, stint + 1] < k + 1:
+                    there = int(policy.sector[p, stint + 1])
                     trip = site.travel[p, here, there]
                     moves = trip <= free
                 if moves:
-                    due = (recipe.departure[p, stint + 1] - k - 1) * site.available[p, k] + free
+                    due = (policy.departure[p, stint + 1] - k - 1) * site.available[p, k] + free
                     worked = min(max(due, 0.0), free - trip)
                 run.pool[k, here] += worked * site.rate[p]
                 if run.by_shovel[here]:
@@ -149,7 +149,7 @@ def _follow_routes(site: Site, recipe: Recipe, run: Run) -> None:
 
 
 @inline
-def _loadable(site: Site, run: Run, f: int, k: int) -> float:
+def _loadable(site: ShovelSite, run: Simulation, f: int, k: int) -> float:
     """The kt that the shovels could still load at source f in slot k."""
     s = site.sector[f]
     if not run.by_shovel[s]:
@@ -170,7 +170,7 @@ def _loadable(site: Site, run: Run, f: int, k: int) -> float:
 
 
 @inline
-def _load(site: Site, run: Run, f: int, k: int, kt: float) -> None:
+def _load(site: ShovelSite, run: Simulation, f: int, k: int, kt: float) -> None:
     s = site.sector[f]
     if run.by_shovel[s]:
         kept = max(0.0, 1 - kt / max(_loadable(site, run, f, k), TRACE))
@@ -185,7 +185,7 @@ def _load(site: Site, run: Run, f: int, k: int, kt: float) -> None:
 
 
 @inline
-def _deliver(site: Site, run: Run, f: int, d: int, k: int, kt: float) -> None:
+def _deliver(site: ShovelSite, run: Simulation, f: int, d: int, k: int, kt: float) -> None:
     _load(site, run, f, k, kt)
     run.room[d] -= kt
     run.received[d] += kt
@@ -205,7 +205,7 @@ def _deliver(site: Site, run: Run, f: int, d: int, k: int, kt: float) -> None:
 
 
 @inline
-def _least_dilution(site: Site, run: Run, f: int, partner: int, d: int) -> float:
+def _least_dilution(site: ShovelSite, run: Simulation, f: int, partner: int, d: int) -> float:
     """The fewest kt of the partner for each kt of f that make a mix which d accepts; inf if there is none."""
     least, most = 0.0, np.inf
     for g in range(site.grade.shape[1]):
@@ -222,7 +222,7 @@ def _least_dilution(site: Site, run: Run, f: int, partner: int, d: int) -> float
 
 
 @inline
-def _send_ore(site: Site, run: Run, f: int, d: int, k: int, queued: int) -> None:
+def _send_ore(site: ShovelSite, run: Simulation, f: int, d: int, k: int, queued: int) -> None:
     """Send what can go from f to d: alone while the blend so far has a margin, then with each partner."""
     to_pile = d >= len(site.capacity)
     for place in range(-1, queued):
@@ -256,10 +256,10 @@ def _send_ore(site: Site, run: Run, f: int, d: int, k: int, queued: int) -> None
 
 
 @inline
-def _enqueue(recipe: Recipe, run: Run, f: int, queued: int) -> int:
+def _enqueue(policy: DispatchPolicy, run: Simulation, f: int, queued: int) -> int:
     """Put f into the queue, and return its place."""
     place = queued
-    while place and recipe.priority[run.queue[place - 1]] > recipe.priority[f]:
+    while place and policy.priority[run.queue[place - 1]] > policy.priority[f]:
         run.queue[place] = run.queue[place - 1]
         place -= 1
     run.queue[place] = f
@@ -267,7 +267,7 @@ def _enqueue(recipe: Recipe, run: Run, f: int, queued: int) -> int:
 
 
 @inline
-def _work_slot(site: Site, recipe: Recipe, run: Run, k: int, queued: int) -> int:
+def _work_slot(site: ShovelSite, policy: DispatchPolicy, run: Simulation, k: int, queued: int) -> int:
     """Work down the queue, going back for any better source that is uncovered. Returns its new length."""
     place = 0
     while place < queued:
@@ -295,13 +295,13 @@ def _work_slot(site: Site, recipe: Recipe, run: Run, k: int, queued: int) -> int
             run.opens[after] = max(run.opens[after], k + site.arcs[arc, 2])
             run.waits[after] -= 1
             if run.waits[after] == 0:
-                place = min(place, _enqueue(recipe, run, after, queued))
+                place = min(place, _enqueue(policy, run, after, queued))
                 queued += 1
     return queued
 
 
 @inline
-def _close_slot(site: Site, recipe: Recipe, run: Run, k: int) -> None:
+def _close_slot(site: ShovelSite, policy: DispatchPolicy, run: Simulation, k: int) -> None:
     """Add deliveries to their piles; at the end of a period, score the plants and open the next."""
     (plants, periods), t = site.capacity.shape, site.slot_period[k]
     period_ends = k + 1 == len(site.slot_period) or site.slot_period[k + 1] != t
@@ -312,7 +312,7 @@ def _close_slot(site: Site, recipe: Recipe, run: Run, k: int) -> None:
             run.values[SHORTFALL] += max(0.0, site.minimum[d, t] - run.received[d])
             run.values[UNUSED] = max(run.values[UNUSED], site.capacity[d, t] - run.received[d])
             if t + 1 < periods:
-                run.room[d] = site.capacity[d, t + 1] * recipe.throttle[d, t + 1]
+                run.room[d] = site.capacity[d, t + 1] * policy.throttle[d, t + 1]
         for g in range(site.grade.shape[1]):
             if d < plants and not np.isnan(site.target[d, g]):
                 off_target = abs(run.metal[d, g] - site.target[d, g] * run.received[d]) / 100
@@ -322,33 +322,33 @@ def _close_slot(site: Site, recipe: Recipe, run: Run, k: int) -> None:
 
 
 @kernel
-def simulate(site: Site, recipe: Recipe, run: Run) -> None:
+def simulate(site: ShovelSite, policy: DispatchPolicy, run: Simulation) -> None:
     slots, plants = len(site.slot_period), len(site.capacity)
     for objective in range(len(run.values)):
         run.values[objective] = 0.0
     run.values[DIRECT] = run.values[PLANT] = site.plant_target
     run.values[WASTE] = site.waste_target
-    _follow_routes(site, recipe, run)
+    _follow_routes(site, policy, run)
     queued = 0
     for f in range(len(site.tonnes)):
-        run.left[f], run.stockable[f] = site.tonnes[f], site.tonnes[f] * recipe.stocked[f]
+        run.left[f], run.stockable[f] = site.tonnes[f], site.tonnes[f] * policy.stocked[f]
         run.waits[f], run.opens[f], run.finishes[f] = run.all_waits[f], 0, slots
         run.manned[f], run.punctual[f] = -1, 0.0
         if run.waits[f] == 0:
-            _enqueue(recipe, run, f, queued)
+            _enqueue(policy, run, f, queued)
             queued += 1
     for d in range(plants, len(run.room)):
         run.room[d] = site.pile_capacity[d - plants] - site.tonnes[site.pile_source[d - plants]]
     for d in range(plants):
-        run.room[d] = site.capacity[d, 0] * recipe.throttle[d, 0]
+        run.room[d] = site.capacity[d, 0] * policy.throttle[d, 0]
         for g in range(site.grade.shape[1]):
             if not np.isnan(site.target[d, g]):
                 low, high = run.lowest[0, d, g], run.highest[0, d, g]
                 aim = min(max(site.target[d, g], low), high)
-                run.lowest[1, d, g] = max(low, aim + recipe.latitude[g] * (low - aim))
-                run.highest[1, d, g] = min(high, aim + recipe.latitude[g] * (high - aim))
+                run.lowest[1, d, g] = max(low, aim + policy.latitude[g] * (low - aim))
+                run.highest[1, d, g] = min(high, aim + policy.latitude[g] * (high - aim))
     for k in range(slots):
-        queued = _work_slot(site, recipe, run, k, queued)
-        _close_slot(site, recipe, run, k)
+        queued = _work_slot(site, policy, run, k, queued)
+        _close_slot(site, policy, run, k)
     for objective in range(len(run.values)):
         run.values[objective] = max(0.0, run.values[objective])

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pitwise._arrays import BoolArray, FloatArray, IntArray
-from pitwise._shovel_case import DUMP, Face, GradeLimit, ShovelCase
+from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.mine.shovel_case import DUMP, Face, GradeLimit, ShovelCase
 
 
-class Site(NamedTuple):
+class ShovelSite(NamedTuple):
     """A tuple, so that compiled kernels can take it whole."""
 
     slot_edges: FloatArray  # Hours from the horizon's start; one more than there are slots.
@@ -50,7 +50,7 @@ class Site(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Names:
+class SiteNames:
     sectors: list[str]
     faces: list[str]  # By source.
     destinations: list[str]
@@ -58,7 +58,7 @@ class Names:
 
 
 @dataclass(frozen=True)
-class Pattern:
+class RoutePattern:
     """The whole-number choices of a plan. What remains once they are fixed is a linear programme."""
 
     sectors: IntArray  # [shovel, stint]
@@ -67,12 +67,12 @@ class Pattern:
     crews: BoolArray  # [shovel, source, slot] who may dig a source that limits its shovels.
 
 
-def lay_out(case: ShovelCase) -> tuple[Site, Names]:
+def lay_out(case: ShovelCase) -> tuple[ShovelSite, SiteNames]:
     sources, links = _sources(case)
     faces = [face for face, _ in sources]
     is_waste = np.array([waste for _, waste in sources], dtype=bool)
     piles = [face for face in faces if face.is_pile]
-    names = Names(
+    names = SiteNames(
         sectors=list(case.distance_km),
         faces=[face.name for face in faces],
         destinations=[*(plant.name for plant in case.plants), *(pile.name for pile in piles), DUMP],
@@ -99,7 +99,7 @@ def lay_out(case: ShovelCase) -> tuple[Site, Names]:
         stated = np.array([[getattr(limit, key) for limit in row] for row in limits], dtype=float)
         return np.where(np.isnan(stated), absent, stated)
 
-    return Site(
+    return ShovelSite(
         slot_edges=edges,
         slot_period=slot_period,
         available=_available_hours(case, edges),
@@ -137,7 +137,7 @@ def lay_out(case: ShovelCase) -> tuple[Site, Names]:
     ), names
 
 
-def ancestors(site: Site) -> BoolArray:
+def ancestors(site: ShovelSite) -> BoolArray:
     """[a, b]: whether b must be empty before a starts."""
     needs = np.zeros((len(site.tonnes),) * 2, dtype=bool)
     for before, after, _ in site.arcs:

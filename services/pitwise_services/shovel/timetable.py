@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pitwise._shovel_case import ShovelCase, Task
-from pitwise_services.shovel.model import Allocation, Model
-from pitwise_services.shovel.site import Names
+from pitwise_core.mine.shovel_case import ShovelCase, Task
+from pitwise_services.shovel.model import Allocation, AllocationModel
+from pitwise_services.shovel.site import SiteNames
 
-_CRUMB = 1e-6  # kt. The solver's rounding leaves less than this where it means nothing.
+_NEGLIGIBLE_KT = 1e-6  # kt. The solver's rounding leaves less than this where it means nothing.
 
 
 @dataclass(frozen=True)
-class _Spell:
+class _PooledTime:
     """Time that a shovel gives to its sector's ordinary sources."""
 
     shovel: int
@@ -26,17 +26,17 @@ class _Spell:
 
 
 def timetable(
-    case: ShovelCase, names: Names, model: Model, plan: Allocation
+    case: ShovelCase, names: SiteNames, model: AllocationModel, plan: Allocation
 ) -> tuple[dict[str, str], tuple[Task, ...]]:
     """Each shovel's first sector, and the tasks by period, shovel and time."""
-    writer = _Writer(case, names, model, plan)
+    writer = _TimetableWriter(case, names, model, plan)
     for slot in range(len(model.site.slot_period)):
-        spells: dict[int, list[_Spell]] = defaultdict(list)
+        intervals: dict[int, list[_PooledTime]] = defaultdict(list)
         pace = writer.share_needed(slot)
         for shovel in range(len(case.shovels)):
-            for sector, spell in writer.walk(shovel, slot, pace):
-                spells[sector].append(spell)
-        for sector, together in spells.items():
+            for sector, interval in writer.walk(shovel, slot, pace):
+                intervals[sector].append(interval)
+        for sector, together in intervals.items():
             writer.dig_together(sector, slot, together)
     order = {shovel.name: index for index, shovel in enumerate(case.shovels)}
     tasks = sorted(writer.tasks, key=lambda task: (task.period, order[task.shovel], task.start_h, task.end_h))
@@ -47,8 +47,8 @@ def timetable(
     )
 
 
-class _Writer:
-    def __init__(self, case: ShovelCase, names: Names, model: Model, plan: Allocation) -> None:
+class _TimetableWriter:
+    def __init__(self, case: ShovelCase, names: SiteNames, model: AllocationModel, plan: Allocation) -> None:
         self._shovels, self._names, self._site = case.shovels, names, model.site
         self.pattern = model.pattern(plan.point)
         self._sent = np.maximum(plan.point[model.flows.sent], 0)
@@ -64,14 +64,16 @@ class _Writer:
             here = site.sector == sector
             hours = self._loading[:, :, slot, sector].sum(axis=1) - self._own_hours[:, here, slot].sum(axis=1)
             capacity = site.rate @ np.maximum(hours, 0)
-            shares.append(min(1.0, self._sent[here & ~site.special, slot].sum() / max(capacity, _CRUMB)))
+            shares.append(
+                min(1.0, self._sent[here & ~site.special, slot].sum() / max(capacity, _NEGLIGIBLE_KT))
+            )
         return shares
 
-    def walk(self, shovel: int, slot: int, share_needed: list[float]) -> list[tuple[int, _Spell]]:
-        """Write the shovel's moves and special tasks; return its pooled spells, with their sectors."""
+    def walk(self, shovel: int, slot: int, share_needed: list[float]) -> list[tuple[int, _PooledTime]]:
+        """Write the shovel's moves and special tasks; return its pooled intervals, with their sectors."""
         site, route = self._site, self.pattern.sectors[shovel]
         utilisation, now = self._shovels[shovel].utilisation, float(site.slot_edges[slot])
-        owed, spells = self._own_hours[shovel, :, slot].copy(), []
+        owed, intervals = self._own_hours[shovel, :, slot].copy(), []
         for stint in range(site.moves[shovel] + 1):
             sector = route[stint]
             if stint and self.pattern.begins[shovel, stint] == slot and sector != route[stint - 1]:
@@ -92,17 +94,17 @@ class _Writer:
                     self._load(shovel, source, destination, slot, start, now)
             start, now = now, now + hours * share_needed[sector] / utilisation
             if now > start:
-                spells.append((int(sector), _Spell(shovel, start, now)))
-        return spells
+                intervals.append((int(sector), _PooledTime(shovel, start, now)))
+        return intervals
 
-    def dig_together(self, sector: int, slot: int, spells: list[_Spell]) -> None:
+    def dig_together(self, sector: int, slot: int, intervals: list[_PooledTime]) -> None:
         site = self._site
-        times = np.unique([(spell.start, spell.end) for spell in spells])
+        times = np.unique([(interval.start, interval.end) for interval in intervals])
         dug = sum(
             site.rate[s.shovel]
             * self._shovels[s.shovel].utilisation
             * (np.clip(times, s.start, s.end) - s.start)
-            for s in spells
+            for s in intervals
         )
         ordinary = np.flatnonzero((site.sector == sector) & ~site.special).tolist()
         total, start = 0.0, float(times[0])
@@ -111,16 +113,21 @@ class _Writer:
             for destination in np.flatnonzero(self._sent[source, slot]).tolist():
                 total += self._sent[source, slot, destination]
                 end = float(np.interp(total, dug, times))
-                for spell in spells:
+                for interval in intervals:
                     self._load(
-                        spell.shovel, source, destination, slot, max(start, spell.start), min(end, spell.end)
+                        interval.shovel,
+                        source,
+                        destination,
+                        slot,
+                        max(start, interval.start),
+                        min(end, interval.end),
                     )
                 start = end
 
     def _load(self, shovel: int, source: int, destination: int, slot: int, start: float, end: float) -> None:
         site, names = self._site, self._names
         kt = (end - start) * self._shovels[shovel].utilisation * site.rate_at[shovel, source]
-        if kt > _CRUMB:
+        if kt > _NEGLIGIBLE_KT:
             self.tasks.append(
                 Task(
                     period=int(site.slot_period[slot]) + 1,

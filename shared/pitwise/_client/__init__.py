@@ -4,6 +4,7 @@ from pitwise._client.client import Client, connect
 from pitwise._client.job import Job
 from pitwise._client.results import (
     BoundResult,
+    DesignResult,
     PitResult,
     PlanResult,
     Result,
@@ -18,6 +19,7 @@ from pitwise._client.study import Study
 __all__ = [
     "BoundResult",
     "Client",
+    "DesignResult",
     "Job",
     "PitResult",
     "PlanResult",

@@ -1,9 +1,10 @@
 """One method for each kind of job."""
 
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from inspect import signature
+from pathlib import Path
 from typing import Any, Self, TypedDict, TypeVar, Unpack
 
 from pitwise._client.gathering import Files, PathLike, Source, mine_files, plan_file, readable
@@ -11,6 +12,7 @@ from pitwise._client.job import Job
 from pitwise._client.link import Link
 from pitwise._client.results import (
     BoundResult,
+    DesignResult,
     PitResult,
     PlanResult,
     Result,
@@ -20,11 +22,13 @@ from pitwise._client.results import (
     TransitionResult,
     WindowsResult,
 )
-from pitwise._client.shovels import CaseSource, Rankings, case_files
-from pitwise._errors import InputError
-from pitwise._hosting.settings import Settings
+from pitwise._client.results_folder import JobInputs, ResultsFolder
+from pitwise._client.shovels import CaseSource, Rankings, case_files, plan_tables
 from pitwise.v1 import orchestrator_pb2 as pb
 from pitwise.v1.types_pb2 import Limits
+from pitwise_core.errors import InputError
+from pitwise_core.hosting.contracts import refuse_large_submission
+from pitwise_core.hosting.settings import Settings
 
 R = TypeVar("R", bound=Result)
 
@@ -56,9 +60,23 @@ class Client:
     def __init__(self, link: Link) -> None:
         self._link = link
 
-    def inspect(self, blocks: PathLike, *, label: str | None = None, **options: Unpack[Options]) -> Result:
-        """`message` says what the block file holds, and study.toml is a study that names it as `label`."""
-        return self._run(Result, "inspect", blocks, label=label, **options)
+    def inspect(
+        self,
+        blocks: PathLike,
+        *,
+        label: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        settings: Mapping[str, str] | None = None,
+        **options: Unpack[Options],
+    ) -> Result:
+        """`message` says what the block file holds, and study.toml is a study that names it as `label`.
+
+        `columns` gives roles their columns, as in {"x": "ESTE"}; `settings` gives other keys of [blocks] as
+        text, as in {"size": "20, 20, 10"}.
+        """
+        return self._run(
+            Result, "inspect", blocks, label=label, columns=columns, settings=settings, **options
+        )
 
     def validate(self, study: Source, **options: Unpack[Options]) -> Result:
         """Solves nothing: `message` echoes the resolved study and the model's totals."""
@@ -69,6 +87,10 @@ class Client:
 
     def shells(self, source: Source, **options: Unpack[Options]) -> ShellsResult:
         return self._run(ShellsResult, "shells", source, **options)
+
+    def design(self, study: Source, **options: Unpack[Options]) -> DesignResult:
+        """The stages drawn with benches and ramps, for a study with a [design] table."""
+        return self._run(DesignResult, "design", study, **options)
 
     def windows(self, source: Source, **options: Unpack[Options]) -> WindowsResult:
         return self._run(WindowsResult, "windows", source, **options)
@@ -97,33 +119,58 @@ class Client:
             PlanResult, "check", source, plan=plan, first_period=first_period, improve=improve, **options
         )
 
-    def sweep(self, study: Source, **options: Unpack[Options]) -> SweepResult:
-        """Plan the study and each of its scenarios. Only `time_limit` is for all of them together."""
-        return self._run(SweepResult, "sweep", study, **options)
+    def sweep(self, study: Source, *, hold: str | None = None, **options: Unpack[Options]) -> SweepResult:
+        """Plan the study and each of its scenarios. Only `time_limit` is for all of them together.
+
+        With `hold`, the scenarios keep the base's "design", or its "schedule" too.
+        """
+        return self._run(SweepResult, "sweep", study, hold=hold, **options)
 
     def transition(self, study: Source, **options: Unpack[Options]) -> TransitionResult:
         """The best of the pit, a block cave and both, for a study with a [cave] table."""
         return self._run(TransitionResult, "transition", study, **options)
 
     def shovels(
-        self, case: CaseSource, *, rankings: Rankings = (), **options: Unpack[Options]
+        self,
+        case: CaseSource,
+        *,
+        rankings: Rankings = (),
+        simulate: int | None = None,
+        **options: Unpack[Options],
     ) -> ShovelsResult:
-        """`case` is a folder, a workbook or a ShovelCase message. Any `rankings` replace its own."""
-        return self._run(ShovelsResult, "shovels", case, rankings=rankings, **options)
+        """`case` is a folder, a workbook or a ShovelCase message. Any `rankings` replace its own.
+
+        `simulate` runs each timetable that many times, with random breakdowns and throughput.
+        """
+        return self._run(ShovelsResult, "shovels", case, rankings=rankings, simulate=simulate, **options)
+
+    def shovel_case(self, plan: PathLike, *, period: int, **options: Unpack[Options]) -> Result:
+        """A case for `shovels`, from one period of the plan in a results folder. `save` it, then edit it."""
+        return self._run(Result, "shovel_case", plan, period=period, **options)
 
     def submit(self, kind: str, source: Source | CaseSource, **arguments: Any) -> Job:
         """Start a job and do not wait. `kind` names one of the methods above, and takes its arguments."""
+        return self._submit(kind, source, arguments)
+
+    def _submit(
+        self, kind: str, source: Source | CaseSource, arguments: dict[str, Any], out: Path | None = None
+    ) -> Job:
+        """`out` is the folder for its results, which must be able to take them."""
         request = pb.SubmitJobRequest(request_id=arguments.pop("request_id", None) or uuid.uuid4().hex)
         if kind not in (field.name for field in request.spec.DESCRIPTOR.oneofs_by_name["kind"].fields):
             raise InputError(f"there is no kind of job called {kind!r}", "BAD_OPTION")
         _refuse_unknown(kind, arguments)
         files = _files(kind, source, arguments)
         _fill(request, kind, {name: value for name, value in arguments.items() if value is not None})
+        refuse_large_submission(request)
+        paths = [content.absolute() for content in files.values() if isinstance(content, Path)]
+        if out:
+            ResultsFolder(out, JobInputs(paths)).check_before_job(kind, request.spec.parquet)
         request.spec.inputs.main = next(iter(files), "")
         request.spec.inputs.files.extend(
             [self._link.upload(name, content) for name, content in files.items()]
         )
-        return Job(self._link, self._link.call(request).job)
+        return Job(self._link, self._link.call(request).job, paths)
 
     def job(self, job_id: str) -> Job:
         return Job(self._link, self._link.call(pb.GetJobRequest(id=job_id)).job)
@@ -149,20 +196,23 @@ class Client:
 
     def _run(self, result_type: type[R], kind: str, source: Source | CaseSource, **arguments: Any) -> R:
         on_progress = arguments.pop("on_progress", None)
-        result = wait_or_stop(self.submit(kind, source, **arguments), on_progress).result()
+        job = self.submit(kind, source, **arguments)
+        wait_or_stop(job, on_progress)
+        result = job.result()
         assert isinstance(result, result_type)
         return result
 
 
-def wait_or_stop(job: Job, on_progress: Callable[[Job], None] | None) -> Job:
-    """A first Ctrl-C waits for the best plan so far. A second, or one that comes too early, gets through."""
+def wait_or_stop(job: Job, on_progress: Callable[[Job], None] | None) -> bool:
+    """Whether there was a Ctrl-C. It waits for the best plan so far, and gets through if there is none."""
     try:
-        return job.wait(on_progress)
+        job.wait(on_progress)
     except KeyboardInterrupt:
         job.cancel()
         if job.wait(on_progress).state == "cancelled":
             raise
-        return job
+        return True
+    return False
 
 
 def _refuse_unknown(kind: str, arguments: dict[str, Any]) -> None:
@@ -178,6 +228,8 @@ def _files(kind: str, source: Any, arguments: dict[str, Any]) -> Files:
     prec = arguments.pop("prec", None)
     if kind == "inspect":
         return {arguments.pop("label", None) or readable(source).name: readable(source)}
+    if kind == "shovel_case":
+        return plan_tables(source)
     if kind == "shovels":
         return case_files(source, arguments)
     files = mine_files(source, prec, scenarios=kind == "sweep")
@@ -188,6 +240,12 @@ def _files(kind: str, source: Any, arguments: dict[str, Any]) -> Files:
         if path.name == "schedule.csv" and (reclaim := path.with_name("reclaim.csv")).exists():
             arguments["reclaim"] = "plan/reclaim.csv" if reclaim.name in files else reclaim.name
             files[arguments["reclaim"]] = readable(reclaim)
+        drawn = {name: path.with_name(f"{name}.csv") for name in ("shells", "ramps", "stages")}
+        if path.name == "schedule.csv" and drawn["ramps"].exists():
+            for name, file in drawn.items():
+                if name != "stages" or file.exists():
+                    arguments[name] = f"plan/{file.name}" if file.name in files else file.name
+                    files[arguments[name]] = readable(file)
     return files
 
 

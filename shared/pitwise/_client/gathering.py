@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from pitwise._client.study import Study
-from pitwise._errors import InputError
-from pitwise._input_limits import MAX_STUDY_BYTES
-from pitwise._input_names import PACKED, is_minelib, unpacked
+from pitwise_core.errors import InputError
+from pitwise_core.input_limits import MAX_STUDY_BYTES
+from pitwise_core.input_names import PACKED, is_minelib, unpacked
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = PathLike | Study
@@ -56,7 +56,7 @@ def readable(name: PathLike, named_by: str = "") -> Path:
 
 
 def _study_files(files: Files, folder: Path, scenarios: bool) -> Files:
-    from pitwise._study import parse_scenarios
+    from pitwise_core.study import parse_scenarios
 
     def read_base(name: str) -> bytes:
         if name == main:
@@ -78,7 +78,7 @@ def _study_text(path: Path) -> bytes:
     with path.open("rb") as file:
         if unpacked(path.name).name == path.name:
             return file.read(MAX_STUDY_BYTES + 1)
-        from pitwise._tables import unpack
+        from pitwise_core.tables import unpack
 
         return unpack(path.name, file)[: MAX_STUDY_BYTES + 1]
 

@@ -1,21 +1,24 @@
 """A handle on a submitted job."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import UTC, datetime
+from pathlib import Path
 
 from pitwise._client.link import Link
 from pitwise._client.results import RESULT_TYPES, Result
-from pitwise._errors import ServiceError
-from pitwise._hosting.status import error_of
-from pitwise._summary import relative_gap
+from pitwise._client.results_folder import JobInputs, ResultsFolder
 from pitwise.v1 import orchestrator_pb2 as pb
+from pitwise_core.errors import ServiceError
+from pitwise_core.hosting.status import error_of
+from pitwise_core.summary import relative_gap
 
 
 class Job:
     """Its attributes are as last heard from the server; `refresh` asks again."""
 
-    def __init__(self, link: Link, job: pb.Job) -> None:
+    def __init__(self, link: Link, job: pb.Job, input_paths: Collection[Path] = ()) -> None:
         self._link = link
+        self._input_paths = input_paths
         self._take(job)
 
     def refresh(self) -> "Job":
@@ -43,7 +46,7 @@ class Job:
             raise ServiceError(
                 f"job {self.id} was {self.state} before it had a result\n  {advice}", self.state.upper()
             )
-        return RESULT_TYPES.get(self.kind, Result)(self._link, self._job)
+        return RESULT_TYPES.get(self.kind, Result)(self._link, self._job, self._inputs)
 
     def cancel(self) -> None:
         """A job that is searching still ends with its best plan."""
@@ -58,6 +61,13 @@ class Job:
 
     def __repr__(self) -> str:
         return f"<Job {self.id} {self.kind} {self.input!r} {self.state}>"
+
+    def _check_folder(self, folder: Path) -> None:
+        ResultsFolder(folder, self._inputs).check_before_job(self.kind, self._job.spec.parquet)
+
+    @property
+    def _inputs(self) -> JobInputs:
+        return JobInputs(self._input_paths, {file.artifact.sha256 for file in self._job.spec.inputs.files})
 
     def _take(self, job: pb.Job) -> None:
         self._job = job

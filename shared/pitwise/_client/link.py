@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,12 +14,13 @@ from typing import IO, Any, TypeVar
 
 import grpc
 
-from pitwise._errors import InputError, ServiceError
-from pitwise._hosting import contracts, status
-from pitwise._hosting.connection import Connection
-from pitwise._hosting.settings import Settings
 from pitwise.v1 import orchestrator_pb2 as pb
 from pitwise.v1.types_pb2 import Artifact, File
+from pitwise_core.errors import InputError, ServiceError
+from pitwise_core.hosting import contracts, status
+from pitwise_core.hosting.connection import Connection
+from pitwise_core.hosting.forking import refuse_if_forked
+from pitwise_core.hosting.settings import Settings
 
 T = TypeVar("T")
 
@@ -33,13 +35,15 @@ class Link:
         self._settings = settings
         self._opening = threading.Lock()
         self._resources = ExitStack()
+        self._opened_in: int | None = None  # A process id.
         self._connection = None if address is None else self._open(address, settings)
         self._last_heard: float | None = None
         self._closed = False
 
     def close(self) -> None:
         self._closed = True
-        self._resources.close()
+        if self._opened_in == os.getpid():
+            self._resources.close()
 
     def call(self, request: Any) -> Any:
         return self._retrying(lambda: self._connected().call(request, timeout=_CALL_SECONDS))
@@ -99,6 +103,7 @@ class Link:
             time.sleep(0.25)
 
     def _connected(self) -> Connection:
+        refuse_if_forked(self._opened_in)
         with self._opening:
             if self._closed:
                 raise InputError("this client is closed", "CLIENT_CLOSED")
@@ -108,6 +113,7 @@ class Link:
             return self._connection
 
     def _open(self, address: str, settings: Settings) -> Connection:
+        self._opened_in = os.getpid()
         connection = Connection(address, settings)
         self._resources.callback(connection.close)
         return connection

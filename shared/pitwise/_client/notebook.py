@@ -12,6 +12,9 @@ _CHART = re.compile(
 )
 _FIGURES = {
     "npv": ("NPV", ",.0f"),
+    "npv_after_tax": ("NPV after tax", ",.0f"),
+    "irr": ("IRR", ".1%"),
+    "payback_years": ("Payback, years", ".2f"),
     "given_npv": ("NPV of the plan given", ",.0f"),
     "bound": ("Bound", ",.0f"),
     "gap": ("Gap", ".2%"),

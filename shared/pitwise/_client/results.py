@@ -1,19 +1,18 @@
 """What a job gives back. A result holds its own copy of the files, so it outlives its client."""
 
-import json
 import os
 import shutil
 import tempfile
 import weakref
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pitwise._client.link import Link
 from pitwise._client.notebook import Page, charts_of, summary_html
-from pitwise._errors import InputError, ServiceError
-from pitwise._summary import summary_dict
+from pitwise._client.results_folder import JobInputs, ResultsFolder, stays_inside
 from pitwise.v1 import orchestrator_pb2 as pb
+from pitwise_core.errors import InputError, ServiceError
+from pitwise_core.summary import summary_dict
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 class Result:
     """`summary` is the content of summary.json; the attributes are its commonest keys."""
 
-    def __init__(self, link: Link, job: pb.Job) -> None:
+    def __init__(self, link: Link, job: pb.Job, inputs: JobInputs | None = None) -> None:
         self.summary: dict[str, Any] = summary_dict(job.summary)
         self.job_id: str = job.id
         self.status: str = job.summary.status
@@ -32,10 +31,12 @@ class Result:
         self.message: str = job.summary.message
         self.warnings: list[str] = list(job.summary.warnings)
         self.files: list[str] = [file.name for file in job.files]
+        self._hashes = {file.name: file.artifact.sha256 for file in job.files}
+        self._inputs = inputs or JobInputs()
         self._folder = Path(tempfile.mkdtemp(prefix="pitwise-"))
-        self._discard = weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._discard = weakref.finalize(self, _discard, self._folder, os.getpid())
         for file in job.files:
-            if not _stays_inside(file.name):
+            if not stays_inside(file.name):
                 raise ServiceError(f"the server sent a file named {file.name!r}", "BAD_RESULT")
             (self._folder / file.name).parent.mkdir(parents=True, exist_ok=True)
             link.download(job.id, file, self._folder / file.name)
@@ -65,23 +66,9 @@ class Result:
         return Page(self.read("report.html").decode())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the files. Those left by an earlier job of the same kind go, or they would pass for ours."""
-        target = Path(folder)
-        try:
-            for name in set(_files_of_earlier(self.summary["kind"], target)) - set(self.files):
-                (target / name).unlink(missing_ok=True)
-                if Path(name).parent.parts:
-                    with suppress(OSError):  # It holds other files.
-                        (target / name).parent.rmdir()
-            for name in self.files:
-                (target / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(self._folder / name, target / name)
-        except OSError as error:
-            raise InputError(
-                f"cannot write {error.filename or target}: {error.strerror}\n"
-                f"  The results are kept: `pitwise jobs fetch {self.job_id} --out DIR`.",
-                "CANNOT_WRITE",
-            ) from None
+        """Write the files. Only those that Pitwise wrote are replaced, and never an input of the job."""
+        target = ResultsFolder(Path(folder), self._inputs)
+        target.save(self.summary["kind"], self._folder, self._hashes, self.job_id)
 
     def __repr__(self) -> str:
         keys = ("status", "npv", "bound", "gap", "pit_blocks", "pit_value")
@@ -116,6 +103,16 @@ class ShellsResult(PitResult):
         return self.table("pit_by_pit")
 
 
+class DesignResult(ShellsResult):
+    @property
+    def design(self) -> "pa.Table":
+        return self.table("design")
+
+    @property
+    def ramps(self) -> "pa.Table":
+        return self.table("ramps")
+
+
 class WindowsResult(Result):
     @property
     def windows(self) -> "pa.Table":
@@ -134,6 +131,11 @@ class BoundResult(Result):
         return self.summary.get("lp_bound")
 
     @property
+    def conflicts(self) -> list[dict[str, Any]]:
+        """Of an infeasible study: each `limit` in conflict, as `stated`, and a value that `would_work`."""
+        return list(self.summary.get("conflicts", ()))
+
+    @property
     def bound_assumes(self) -> list[str]:
         return list(self.summary["bound_assumes"])
 
@@ -148,6 +150,26 @@ class PlanResult(BoundResult):
     @property
     def gap(self) -> float | None:
         return self.summary.get("gap")
+
+    @property
+    def npv_after_tax(self) -> float | None:
+        """The same as `npv` where the study has no tax. None for MineLib."""
+        return self.summary.get("npv_after_tax")
+
+    @property
+    def irr(self) -> float | None:
+        """A fraction a year, after tax. None where it is undefined."""
+        return self.summary.get("irr")
+
+    @property
+    def payback_years(self) -> float | None:
+        """From the start, after tax. None if the plan never pays back."""
+        return self.summary.get("payback_years")
+
+    @property
+    def options(self) -> dict[str, int | None]:
+        """The period in which each option is bought, or None."""
+        return dict(self.summary.get("options", {}))
 
     @property
     def width_satisfied(self) -> float | None:
@@ -178,6 +200,18 @@ class PlanResult(BoundResult):
     @property
     def limits(self) -> "pa.Table":
         return self.table("limits")
+
+    @property
+    def reserves(self) -> "pa.Table":
+        return self.table("reserves")
+
+    @property
+    def benches(self) -> "pa.Table":
+        return self.table("benches")
+
+    @property
+    def cutoffs(self) -> "pa.Table":
+        return self.table("cutoffs")
 
 
 class SweepResult(Result):
@@ -219,6 +253,19 @@ class ShovelsResult(Result):
         return dict(self.summary.get("compliance", {}))
 
     @property
+    def compliance_p10(self) -> dict[str, float | None]:
+        """As `compliance`, in the simulated runs; P10 is the low one. Empty without `simulate`."""
+        return dict(self.summary.get("compliance_p10", {}))
+
+    @property
+    def compliance_p50(self) -> dict[str, float | None]:
+        return dict(self.summary.get("compliance_p50", {}))
+
+    @property
+    def compliance_p90(self) -> dict[str, float | None]:
+        return dict(self.summary.get("compliance_p90", {}))
+
+    @property
     def assignments(self) -> "pa.Table":
         return self.table("assignments")
 
@@ -226,6 +273,7 @@ class ShovelsResult(Result):
 RESULT_TYPES: dict[str, type[Result]] = {
     "pit": PitResult,
     "shells": ShellsResult,
+    "design": DesignResult,
     "windows": WindowsResult,
     "bound": BoundResult,
     "plan": PlanResult,
@@ -236,14 +284,6 @@ RESULT_TYPES: dict[str, type[Result]] = {
 }
 
 
-def _files_of_earlier(kind: str, folder: Path) -> list[str]:
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        earlier = json.loads((folder / "summary.json").read_bytes())
-        if earlier["kind"] == kind:
-            return [name for name in earlier["files"] if _stays_inside(name)]
-    return []
-
-
-def _stays_inside(name: str) -> bool:
-    path = Path(name)
-    return bool(path.parts) and not path.anchor and ".." not in path.parts
+def _discard(folder: Path, process: int) -> None:
+    if process == os.getpid():  # A forked child leaves its parent's files alone.
+        shutil.rmtree(folder, ignore_errors=True)

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pitwise._client.gathering import Files, PathLike, readable
-from pitwise._errors import InputError
-from pitwise._input_names import unpacked
 from pitwise.v1.shovel_case_pb2 import ShovelCase, ShovelRanking
+from pitwise_core.errors import InputError
+from pitwise_core.input_names import unpacked
 
 CaseSource: TypeAlias = PathLike | ShovelCase
 Rankings: TypeAlias = Sequence[Sequence[str]]  # Each a list of objectives, or one text such as "dP,dW".
@@ -34,6 +34,16 @@ def case_files(source: CaseSource, arguments: dict[str, Any]) -> Files:
             f"{path}: is one table of a case\n  Name its folder instead.", "NOT_A_CASE", file=path
         )
     return files
+
+
+def plan_tables(folder: PathLike) -> Files:
+    """The results of a long-term plan from which a case is written."""
+    workings = Path(folder, "workings.csv")
+    if workings.with_name("summary.json").is_file() and not workings.exists():
+        message = f"{folder}: has no workings.csv\n  It comes from `pitwise plan` or `check` on a study."
+        raise InputError(message, "MISSING_FILE", file=workings)
+    others = (workings.with_name(name) for name in ("limits.csv", "stockpiles.csv", "reclaim.csv"))
+    return {str(path): readable(path) for path in (workings, *filter(Path.is_file, others))}
 
 
 def _is_table(file: Path) -> bool:

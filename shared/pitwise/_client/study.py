@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from pitwise._errors import InputError
+from pitwise_core.errors import InputError
 
 _FRAME_NAME = "blocks.parquet"
 
@@ -37,7 +37,7 @@ class Study:
         """By name, the study file and then its blocks, if they are in memory."""
         settings, frame = _as_toml(self.settings, ""), {}
         if self.blocks is not None:
-            from pitwise._tables import frame_to_parquet
+            from pitwise_core.tables import frame_to_parquet
 
             if not isinstance(settings.setdefault("blocks", {}), dict):
                 raise InputError(

@@ -27,7 +27,7 @@ from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pitwise/v1/audit.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xaf\x02\n\x05\x41udit\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x10\n\x03npv\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\npit_blocks\x18\x03 \x01(\x03H\x01\x88\x01\x01\x12\x16\n\tpit_value\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12+\n\nviolations\x18\x05 \x03(\x0b\x32\x17.google.protobuf.Struct\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12\x0e\n\x06timing\x18\x07 \x01(\t\x12\x1c\n\x0fwidth_satisfied\x18\x0c \x01(\x01H\x03\x88\x01\x01\x12\x16\n\x0eshort_of_width\x18\r \x01(\x08\x42\x06\n\x04_npvB\r\n\x0b_pit_blocksB\x0c\n\n_pit_valueB\x12\n\x10_width_satisfied\"z\n\x0f\x41uditPitRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\\\n\x10\x41uditPitResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\\\n\x13\x41uditWindowsRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12%\n\x07windows\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"`\n\x14\x41uditWindowsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\xca\x01\n\x10\x41uditPlanRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07problem\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08solution\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"]\n\x11\x41uditPlanResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\xb1\x01\n\x10\x43heckPlanRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x1e\n\x04plan\x18\x02 \x01(\x0b\x32\x10.pitwise.v1.File\x12\x14\n\x0c\x66irst_period\x18\x03 \x01(\x05\x12$\n\x06\x64\x65sign\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12!\n\x07reclaim\x18\x08 \x01(\x0b\x32\x10.pitwise.v1.File\"]\n\x11\x43heckPlanResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\x8c\x01\n\x16\x41uditTransitionRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12)\n\x05plans\x18\x02 \x03(\x0b\x32\x1a.pitwise.v1.TransitionPlan\x12\'\n\x06\x62ounds\x18\x03 \x03(\x0b\x32\x17.pitwise.v1.OptionBound\"t\n\x0eTransitionPlan\x12)\n\x0bpit_results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\'\n\tcave_plan\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06varied\x18\x03 \x01(\t\"\x93\x01\n\x0bOptionBound\x12\x0e\n\x06option\x18\x01 \x01(\t\x12\x12\n\x05level\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\ndrawpoints\x18\x03 \x01(\x05\x12\x13\n\x0b\x64\x65velopment\x18\x04 \x01(\x01\x12\x12\n\x05\x62ound\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07verdict\x18\x06 \x01(\tB\x08\n\x06_levelB\x08\n\x06_bound\"q\n\x17\x41uditTransitionResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\x12\x0c\n\x04npvs\x18\x03 \x03(\x01\"_\n\x14ReplayShovelsRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05plans\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xd8\x01\n\x15ReplayShovelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07replays\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nviolations\x18\x03 \x03(\t\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12(\n\x07\x64\x65tails\x18\x05 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x0c\n\x04text\x18\x06 \x01(\t2\xfa\x03\n\x0c\x41uditService\x12G\n\x08\x41uditPit\x12\x1b.pitwise.v1.AuditPitRequest\x1a\x1c.pitwise.v1.AuditPitResponse0\x01\x12S\n\x0c\x41uditWindows\x12\x1f.pitwise.v1.AuditWindowsRequest\x1a .pitwise.v1.AuditWindowsResponse0\x01\x12J\n\tAuditPlan\x12\x1c.pitwise.v1.AuditPlanRequest\x1a\x1d.pitwise.v1.AuditPlanResponse0\x01\x12J\n\tCheckPlan\x12\x1c.pitwise.v1.CheckPlanRequest\x1a\x1d.pitwise.v1.CheckPlanResponse0\x01\x12\\\n\x0f\x41uditTransition\x12\".pitwise.v1.AuditTransitionRequest\x1a#.pitwise.v1.AuditTransitionResponse0\x01\x12V\n\rReplayShovels\x12 .pitwise.v1.ReplayShovelsRequest\x1a!.pitwise.v1.ReplayShovelsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pitwise/v1/audit.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xa4\x04\n\x05\x41udit\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x10\n\x03npv\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\npit_blocks\x18\x03 \x01(\x03H\x01\x88\x01\x01\x12\x16\n\tpit_value\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12+\n\nviolations\x18\x05 \x03(\x0b\x32\x17.google.protobuf.Struct\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12\x0e\n\x06timing\x18\x07 \x01(\t\x12\x1c\n\x0fwidth_satisfied\x18\x0c \x01(\x01H\x03\x88\x01\x01\x12\x16\n\x0eshort_of_width\x18\r \x01(\x08\x12\x1a\n\rnpv_after_tax\x18\x14 \x01(\x01H\x04\x88\x01\x01\x12\x10\n\x03irr\x18\x15 \x01(\x01H\x05\x88\x01\x01\x12\x1a\n\rpayback_years\x18\x16 \x01(\x01H\x06\x88\x01\x01\x12(\n\x07options\x18\x17 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x15\n\rmines_nothing\x18\x18 \x01(\x08\x12%\n\x04risk\x18( \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x15\n\rheld_out_npvs\x18) \x03(\x01\x42\x06\n\x04_npvB\r\n\x0b_pit_blocksB\x0c\n\n_pit_valueB\x12\n\x10_width_satisfiedB\x10\n\x0e_npv_after_taxB\x06\n\x04_irrB\x10\n\x0e_payback_years\"z\n\x0f\x41uditPitRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\\\n\x10\x41uditPitResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\\\n\x13\x41uditWindowsRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12%\n\x07windows\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"`\n\x14\x41uditWindowsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\xf2\x01\n\x10\x41uditPlanRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07problem\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08solution\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08held_out\x18( \x01(\x0b\x32\x14.pitwise.v1.Artifact\"]\n\x11\x41uditPlanResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\xb1\x01\n\x10\x43heckPlanRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x1e\n\x04plan\x18\x02 \x01(\x0b\x32\x10.pitwise.v1.File\x12\x14\n\x0c\x66irst_period\x18\x03 \x01(\x05\x12$\n\x06\x64\x65sign\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12!\n\x07reclaim\x18\x08 \x01(\x0b\x32\x10.pitwise.v1.File\"]\n\x11\x43heckPlanResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\"\xc3\x01\n\x16ReadDrawnStagesRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12$\n\x06labels\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12 \n\x06shells\x18\x03 \x01(\x0b\x32\x10.pitwise.v1.File\x12\x1f\n\x05ramps\x18\x04 \x01(\x0b\x32\x10.pitwise.v1.File\x12 \n\x06stages\x18\x05 \x01(\x0b\x32\x10.pitwise.v1.File\"\x8d\x01\n\x17ReadDrawnStagesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07remarks\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Remarks\"\x8c\x01\n\x16\x41uditTransitionRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12)\n\x05plans\x18\x02 \x03(\x0b\x32\x1a.pitwise.v1.TransitionPlan\x12\'\n\x06\x62ounds\x18\x03 \x03(\x0b\x32\x17.pitwise.v1.OptionBound\"t\n\x0eTransitionPlan\x12)\n\x0bpit_results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\'\n\tcave_plan\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06varied\x18\x03 \x01(\t\"\x93\x01\n\x0bOptionBound\x12\x0e\n\x06option\x18\x01 \x01(\t\x12\x12\n\x05level\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\ndrawpoints\x18\x03 \x01(\x05\x12\x13\n\x0b\x64\x65velopment\x18\x04 \x01(\x01\x12\x12\n\x05\x62ound\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07verdict\x18\x06 \x01(\tB\x08\n\x06_levelB\x08\n\x06_bound\"q\n\x17\x41uditTransitionResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12 \n\x05\x61udit\x18\x02 \x01(\x0b\x32\x11.pitwise.v1.Audit\x12\x0c\n\x04npvs\x18\x03 \x03(\x01\"_\n\x14ReplayShovelsRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05plans\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xd8\x01\n\x15ReplayShovelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07replays\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nviolations\x18\x03 \x03(\t\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12(\n\x07\x64\x65tails\x18\x05 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x0c\n\x04text\x18\x06 \x01(\t2\xd8\x04\n\x0c\x41uditService\x12G\n\x08\x41uditPit\x12\x1b.pitwise.v1.AuditPitRequest\x1a\x1c.pitwise.v1.AuditPitResponse0\x01\x12S\n\x0c\x41uditWindows\x12\x1f.pitwise.v1.AuditWindowsRequest\x1a .pitwise.v1.AuditWindowsResponse0\x01\x12J\n\tAuditPlan\x12\x1c.pitwise.v1.AuditPlanRequest\x1a\x1d.pitwise.v1.AuditPlanResponse0\x01\x12J\n\tCheckPlan\x12\x1c.pitwise.v1.CheckPlanRequest\x1a\x1d.pitwise.v1.CheckPlanResponse0\x01\x12\\\n\x0fReadDrawnStages\x12\".pitwise.v1.ReadDrawnStagesRequest\x1a#.pitwise.v1.ReadDrawnStagesResponse0\x01\x12\\\n\x0f\x41uditTransition\x12\".pitwise.v1.AuditTransitionRequest\x1a#.pitwise.v1.AuditTransitionResponse0\x01\x12V\n\rReplayShovels\x12 .pitwise.v1.ReplayShovelsRequest\x1a!.pitwise.v1.ReplayShovelsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,35 +35,39 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pitwise.v1.audit_pb2', _glo
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_AUDIT']._serialized_start=118
-  _globals['_AUDIT']._serialized_end=421
-  _globals['_AUDITPITREQUEST']._serialized_start=423
-  _globals['_AUDITPITREQUEST']._serialized_end=545
-  _globals['_AUDITPITRESPONSE']._serialized_start=547
-  _globals['_AUDITPITRESPONSE']._serialized_end=639
-  _globals['_AUDITWINDOWSREQUEST']._serialized_start=641
-  _globals['_AUDITWINDOWSREQUEST']._serialized_end=733
-  _globals['_AUDITWINDOWSRESPONSE']._serialized_start=735
-  _globals['_AUDITWINDOWSRESPONSE']._serialized_end=831
-  _globals['_AUDITPLANREQUEST']._serialized_start=834
-  _globals['_AUDITPLANREQUEST']._serialized_end=1036
-  _globals['_AUDITPLANRESPONSE']._serialized_start=1038
-  _globals['_AUDITPLANRESPONSE']._serialized_end=1131
-  _globals['_CHECKPLANREQUEST']._serialized_start=1134
-  _globals['_CHECKPLANREQUEST']._serialized_end=1311
-  _globals['_CHECKPLANRESPONSE']._serialized_start=1313
-  _globals['_CHECKPLANRESPONSE']._serialized_end=1406
-  _globals['_AUDITTRANSITIONREQUEST']._serialized_start=1409
-  _globals['_AUDITTRANSITIONREQUEST']._serialized_end=1549
-  _globals['_TRANSITIONPLAN']._serialized_start=1551
-  _globals['_TRANSITIONPLAN']._serialized_end=1667
-  _globals['_OPTIONBOUND']._serialized_start=1670
-  _globals['_OPTIONBOUND']._serialized_end=1817
-  _globals['_AUDITTRANSITIONRESPONSE']._serialized_start=1819
-  _globals['_AUDITTRANSITIONRESPONSE']._serialized_end=1932
-  _globals['_REPLAYSHOVELSREQUEST']._serialized_start=1934
-  _globals['_REPLAYSHOVELSREQUEST']._serialized_end=2029
-  _globals['_REPLAYSHOVELSRESPONSE']._serialized_start=2032
-  _globals['_REPLAYSHOVELSRESPONSE']._serialized_end=2248
-  _globals['_AUDITSERVICE']._serialized_start=2251
-  _globals['_AUDITSERVICE']._serialized_end=2757
+  _globals['_AUDIT']._serialized_end=666
+  _globals['_AUDITPITREQUEST']._serialized_start=668
+  _globals['_AUDITPITREQUEST']._serialized_end=790
+  _globals['_AUDITPITRESPONSE']._serialized_start=792
+  _globals['_AUDITPITRESPONSE']._serialized_end=884
+  _globals['_AUDITWINDOWSREQUEST']._serialized_start=886
+  _globals['_AUDITWINDOWSREQUEST']._serialized_end=978
+  _globals['_AUDITWINDOWSRESPONSE']._serialized_start=980
+  _globals['_AUDITWINDOWSRESPONSE']._serialized_end=1076
+  _globals['_AUDITPLANREQUEST']._serialized_start=1079
+  _globals['_AUDITPLANREQUEST']._serialized_end=1321
+  _globals['_AUDITPLANRESPONSE']._serialized_start=1323
+  _globals['_AUDITPLANRESPONSE']._serialized_end=1416
+  _globals['_CHECKPLANREQUEST']._serialized_start=1419
+  _globals['_CHECKPLANREQUEST']._serialized_end=1596
+  _globals['_CHECKPLANRESPONSE']._serialized_start=1598
+  _globals['_CHECKPLANRESPONSE']._serialized_end=1691
+  _globals['_READDRAWNSTAGESREQUEST']._serialized_start=1694
+  _globals['_READDRAWNSTAGESREQUEST']._serialized_end=1889
+  _globals['_READDRAWNSTAGESRESPONSE']._serialized_start=1892
+  _globals['_READDRAWNSTAGESRESPONSE']._serialized_end=2033
+  _globals['_AUDITTRANSITIONREQUEST']._serialized_start=2036
+  _globals['_AUDITTRANSITIONREQUEST']._serialized_end=2176
+  _globals['_TRANSITIONPLAN']._serialized_start=2178
+  _globals['_TRANSITIONPLAN']._serialized_end=2294
+  _globals['_OPTIONBOUND']._serialized_start=2297
+  _globals['_OPTIONBOUND']._serialized_end=2444
+  _globals['_AUDITTRANSITIONRESPONSE']._serialized_start=2446
+  _globals['_AUDITTRANSITIONRESPONSE']._serialized_end=2559
+  _globals['_REPLAYSHOVELSREQUEST']._serialized_start=2561
+  _globals['_REPLAYSHOVELSREQUEST']._serialized_end=2656
+  _globals['_REPLAYSHOVELSRESPONSE']._serialized_start=2659
+  _globals['_REPLAYSHOVELSRESPONSE']._serialized_end=2875
+  _globals['_AUDITSERVICE']._serialized_start=2878
+  _globals['_AUDITSERVICE']._serialized_end=3478
 # @@protoc_insertion_point(module_scope)

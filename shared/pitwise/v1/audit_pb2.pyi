@@ -36,6 +36,13 @@ class Audit(_message.Message):
     TIMING_FIELD_NUMBER: _builtins.int
     WIDTH_SATISFIED_FIELD_NUMBER: _builtins.int
     SHORT_OF_WIDTH_FIELD_NUMBER: _builtins.int
+    NPV_AFTER_TAX_FIELD_NUMBER: _builtins.int
+    IRR_FIELD_NUMBER: _builtins.int
+    PAYBACK_YEARS_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    MINES_NOTHING_FIELD_NUMBER: _builtins.int
+    RISK_FIELD_NUMBER: _builtins.int
+    HELD_OUT_NPVS_FIELD_NUMBER: _builtins.int
     npv: _builtins.float
     pit_blocks: _builtins.int
     pit_value: _builtins.float
@@ -43,6 +50,11 @@ class Audit(_message.Message):
     width_satisfied: _builtins.float
     short_of_width: _builtins.bool
     """Whether that share misses mining.width_target."""
+    npv_after_tax: _builtins.float
+    irr: _builtins.float
+    payback_years: _builtins.float
+    mines_nothing: _builtins.bool
+    """Set for a plan that neither digs nor reclaims."""
     @_builtins.property
     def results(self) -> _types_pb2.Artifact:
         """The result tables, for the report service."""
@@ -51,6 +63,14 @@ class Audit(_message.Message):
     def violations(self) -> _containers.RepeatedCompositeFieldContainer[_struct_pb2.Struct]: ...
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def options(self) -> _struct_pb2.Struct: ...
+    @_builtins.property
+    def risk(self) -> _struct_pb2.Struct:
+        """With realisations: the figures that join Summary.details."""
+
+    @_builtins.property
+    def held_out_npvs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
@@ -63,13 +83,26 @@ class Audit(_message.Message):
         timing: _builtins.str = ...,
         width_satisfied: _builtins.float | None = ...,
         short_of_width: _builtins.bool = ...,
+        npv_after_tax: _builtins.float | None = ...,
+        irr: _builtins.float | None = ...,
+        payback_years: _builtins.float | None = ...,
+        options: _struct_pb2.Struct | None = ...,
+        mines_nothing: _builtins.bool = ...,
+        risk: _struct_pb2.Struct | None = ...,
+        held_out_npvs: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "width_satisfied", b"width_satisfied"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_irr", b"_irr", "_npv", b"_npv", "_npv_after_tax", b"_npv_after_tax", "_payback_years", b"_payback_years", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "irr", b"irr", "npv", b"npv", "npv_after_tax", b"npv_after_tax", "options", b"options", "payback_years", b"payback_years", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "risk", b"risk", "width_satisfied", b"width_satisfied"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_npv", b"_npv", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "npv", b"npv", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "short_of_width", b"short_of_width", "timing", b"timing", "violations", b"violations", "warnings", b"warnings", "width_satisfied", b"width_satisfied"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_irr", b"_irr", "_npv", b"_npv", "_npv_after_tax", b"_npv_after_tax", "_payback_years", b"_payback_years", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_width_satisfied", b"_width_satisfied", "held_out_npvs", b"held_out_npvs", "irr", b"irr", "mines_nothing", b"mines_nothing", "npv", b"npv", "npv_after_tax", b"npv_after_tax", "options", b"options", "payback_years", b"payback_years", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "results", b"results", "risk", b"risk", "short_of_width", b"short_of_width", "timing", b"timing", "violations", b"violations", "warnings", b"warnings", "width_satisfied", b"width_satisfied"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__irr: _TypeAlias = _typing.Literal["irr"]  # noqa: Y015
+    _WhichOneofArgType__irr: _TypeAlias = _typing.Literal["_irr", b"_irr"]  # noqa: Y015
     _WhichOneofReturnType__npv: _TypeAlias = _typing.Literal["npv"]  # noqa: Y015
     _WhichOneofArgType__npv: _TypeAlias = _typing.Literal["_npv", b"_npv"]  # noqa: Y015
+    _WhichOneofReturnType__npv_after_tax: _TypeAlias = _typing.Literal["npv_after_tax"]  # noqa: Y015
+    _WhichOneofArgType__npv_after_tax: _TypeAlias = _typing.Literal["_npv_after_tax", b"_npv_after_tax"]  # noqa: Y015
+    _WhichOneofReturnType__payback_years: _TypeAlias = _typing.Literal["payback_years"]  # noqa: Y015
+    _WhichOneofArgType__payback_years: _TypeAlias = _typing.Literal["_payback_years", b"_payback_years"]  # noqa: Y015
     _WhichOneofReturnType__pit_blocks: _TypeAlias = _typing.Literal["pit_blocks"]  # noqa: Y015
     _WhichOneofArgType__pit_blocks: _TypeAlias = _typing.Literal["_pit_blocks", b"_pit_blocks"]  # noqa: Y015
     _WhichOneofReturnType__pit_value: _TypeAlias = _typing.Literal["pit_value"]  # noqa: Y015
@@ -77,7 +110,13 @@ class Audit(_message.Message):
     _WhichOneofReturnType__width_satisfied: _TypeAlias = _typing.Literal["width_satisfied"]  # noqa: Y015
     _WhichOneofArgType__width_satisfied: _TypeAlias = _typing.Literal["_width_satisfied", b"_width_satisfied"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__irr) -> _WhichOneofReturnType__irr | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__npv) -> _WhichOneofReturnType__npv | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__npv_after_tax) -> _WhichOneofReturnType__npv_after_tax | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__payback_years) -> _WhichOneofReturnType__payback_years | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pit_blocks) -> _WhichOneofReturnType__pit_blocks | None: ...
     @_typing.overload
@@ -198,6 +237,7 @@ class AuditPlanRequest(_message.Message):
     PROBLEM_FIELD_NUMBER: _builtins.int
     SOLUTION_FIELD_NUMBER: _builtins.int
     DESIGN_FIELD_NUMBER: _builtins.int
+    HELD_OUT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def mine(self) -> _worker_pb2.Mine: ...
     @_builtins.property
@@ -212,6 +252,10 @@ class AuditPlanRequest(_message.Message):
     def design(self) -> _types_pb2.Artifact:
         """Binds a bench-phase plan, and labels the blocks of any other."""
 
+    @_builtins.property
+    def held_out(self) -> _types_pb2.Artifact:
+        """A solution with the same digging, whose routing those held out follow."""
+
     def __init__(
         self,
         *,
@@ -220,10 +264,11 @@ class AuditPlanRequest(_message.Message):
         problem: _types_pb2.Artifact | None = ...,
         solution: _types_pb2.Artifact | None = ...,
         design: _types_pb2.Artifact | None = ...,
+        held_out: _types_pb2.Artifact | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "pit", b"pit", "problem", b"problem", "solution", b"solution"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "held_out", b"held_out", "mine", b"mine", "pit", b"pit", "problem", b"problem", "solution", b"solution"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "pit", b"pit", "problem", b"problem", "solution", b"solution"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "held_out", b"held_out", "mine", b"mine", "pit", b"pit", "problem", b"problem", "solution", b"solution"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -318,6 +363,80 @@ class CheckPlanResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CheckPlanResponse: _TypeAlias = CheckPlanResponse  # noqa: Y015
+
+@_typing.final
+class ReadDrawnStagesRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MINE_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    SHELLS_FIELD_NUMBER: _builtins.int
+    RAMPS_FIELD_NUMBER: _builtins.int
+    STAGES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def mine(self) -> _worker_pb2.Mine: ...
+    @_builtins.property
+    def labels(self) -> _types_pb2.Artifact:
+        """From DesignPushbacks with `labels_only`."""
+
+    @_builtins.property
+    def shells(self) -> _types_pb2.File:
+        """shells.csv"""
+
+    @_builtins.property
+    def ramps(self) -> _types_pb2.File:
+        """ramps.csv"""
+
+    @_builtins.property
+    def stages(self) -> _types_pb2.File:
+        """stages.csv, which names their pits. It may be unset."""
+
+    def __init__(
+        self,
+        *,
+        mine: _worker_pb2.Mine | None = ...,
+        labels: _types_pb2.Artifact | None = ...,
+        shells: _types_pb2.File | None = ...,
+        ramps: _types_pb2.File | None = ...,
+        stages: _types_pb2.File | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["labels", b"labels", "mine", b"mine", "ramps", b"ramps", "shells", b"shells", "stages", b"stages"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["labels", b"labels", "mine", b"mine", "ramps", b"ramps", "shells", b"shells", "stages", b"stages"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReadDrawnStagesRequest: _TypeAlias = ReadDrawnStagesRequest  # noqa: Y015
+
+@_typing.final
+class ReadDrawnStagesResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
+    REMARKS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def design(self) -> _types_pb2.Artifact:
+        """For CheckPlanRequest."""
+
+    @_builtins.property
+    def remarks(self) -> _worker_pb2.Remarks: ...
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        design: _types_pb2.Artifact | None = ...,
+        remarks: _worker_pb2.Remarks | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReadDrawnStagesResponse: _TypeAlias = ReadDrawnStagesResponse  # noqa: Y015
 
 @_typing.final
 class AuditTransitionRequest(_message.Message):

@@ -26,43 +26,53 @@ from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpitwise/v1/blockmodel.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"9\n\x13ResolveStudyRequest\x12\"\n\x06inputs\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Inputs\"\xb0\x02\n\x14ResolveStudyResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12#\n\x05study\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\nstudy_json\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\ndata_files\x18\x04 \x03(\x0b\x32\x10.pitwise.v1.File\x12\x12\n\nimport_key\x18\x05 \x01(\t\x12$\n\x07remarks\x18\x06 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x16\n\x0e\x62y_bench_phase\x18\x07 \x01(\x08\x12\x11\n\tvalue_key\x18\n \x01(\t\x12\x16\n\x0e\x63\x61ndidates_key\x18\x0b \x01(\t\"=\n\x17ResolveScenariosRequest\x12\"\n\x06inputs\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Inputs\"s\n\x18ResolveScenariosResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12/\n\tscenarios\x18\x02 \x03(\x0b\x32\x1c.pitwise.v1.ResolvedScenario\"k\n\x10ResolvedScenario\x12&\n\x08scenario\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Scenario\x12/\n\x05study\x18\x02 \x01(\x0b\x32 .pitwise.v1.ResolveStudyResponse\"`\n\x13ImportBlocksRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\ndata_files\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\"\x99\x01\n\x14ImportBlocksResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06\x62locks\x18\x03 \x01(\x03\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\"8\n\x12ReadMineLibRequest\x12\"\n\x06inputs\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Inputs\"\x93\x01\n\x13ReadMineLibResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1e\n\x04mine\x18\x02 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x0e\n\x06\x62locks\x18\x03 \x01(\x03\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\"Y\n\x12ValueBlocksRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x11\n\tbest_only\x18\x02 \x01(\x08\x12\x10\n\x08\x61s_caved\x18\x03 \x01(\x08\"f\n\x13ValueBlocksResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"6\n\x14\x44\x65scribeStudyRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\"M\n\x15\x44\x65scribeStudyResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x0c\n\x04text\x18\x02 \x01(\t\"8\n\x14InspectBlocksRequest\x12 \n\x06\x62locks\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.File\"{\n\x15InspectBlocksResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x10\n\x08\x66indings\x18\x02 \x03(\t\x12(\n\nstudy_toml\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact2\xf2\x04\n\x11\x42lockModelService\x12S\n\x0cResolveStudy\x12\x1f.pitwise.v1.ResolveStudyRequest\x1a .pitwise.v1.ResolveStudyResponse0\x01\x12_\n\x10ResolveScenarios\x12#.pitwise.v1.ResolveScenariosRequest\x1a$.pitwise.v1.ResolveScenariosResponse0\x01\x12S\n\x0cImportBlocks\x12\x1f.pitwise.v1.ImportBlocksRequest\x1a .pitwise.v1.ImportBlocksResponse0\x01\x12P\n\x0bReadMineLib\x12\x1e.pitwise.v1.ReadMineLibRequest\x1a\x1f.pitwise.v1.ReadMineLibResponse0\x01\x12P\n\x0bValueBlocks\x12\x1e.pitwise.v1.ValueBlocksRequest\x1a\x1f.pitwise.v1.ValueBlocksResponse0\x01\x12V\n\rDescribeStudy\x12 .pitwise.v1.DescribeStudyRequest\x1a!.pitwise.v1.DescribeStudyResponse0\x01\x12V\n\rInspectBlocks\x12 .pitwise.v1.InspectBlocksRequest\x1a!.pitwise.v1.InspectBlocksResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpitwise/v1/blockmodel.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"9\n\x13ResolveStudyRequest\x12\"\n\x06inputs\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Inputs\"\x84\x03\n\x14ResolveStudyResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12#\n\x05study\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\nstudy_json\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\ndata_files\x18\x04 \x03(\x0b\x32\x10.pitwise.v1.File\x12\x12\n\nimport_key\x18\x05 \x01(\t\x12$\n\x07remarks\x18\x06 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x16\n\x0e\x62y_bench_phase\x18\x07 \x01(\x08\x12\x11\n\tvalue_key\x18\n \x01(\t\x12\x16\n\x0e\x63\x61ndidates_key\x18\x0b \x01(\t\x12\x12\n\nstages_key\x18\x0c \x01(\t\x12\r\n\x05\x64rawn\x18\x1e \x01(\x08\x12/\n\x0bsimulations\x18( \x01(\x0b\x32\x1a.pitwise.v1.SimulatedStudy\"\x90\x01\n\x0eSimulatedStudy\x12&\n\x08\x65stimate\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x10\n\x08optimise\x18\x02 \x01(\x08\x12\x17\n\x0fneeds_rerouting\x18\x03 \x01(\x08\x12+\n\rwith_held_out\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"=\n\x17ResolveScenariosRequest\x12\"\n\x06inputs\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Inputs\"s\n\x18ResolveScenariosResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12/\n\tscenarios\x18\x02 \x03(\x0b\x32\x1c.pitwise.v1.ResolvedScenario\"k\n\x10ResolvedScenario\x12&\n\x08scenario\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Scenario\x12/\n\x05study\x18\x02 \x01(\x0b\x32 .pitwise.v1.ResolveStudyResponse\"`\n\x13ImportBlocksRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\ndata_files\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\"\xaf\x01\n\x14ImportBlocksResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06\x62locks\x18\x03 \x01(\x03\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x14\n\x0crealisations\x18( \x01(\x05\"8\n\x12ReadMineLibRequest\x12\"\n\x06inputs\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Inputs\"\x93\x01\n\x13ReadMineLibResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1e\n\x04mine\x18\x02 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x0e\n\x06\x62locks\x18\x03 \x01(\x03\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\"Y\n\x12ValueBlocksRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x11\n\tbest_only\x18\x02 \x01(\x08\x12\x10\n\x08\x61s_caved\x18\x03 \x01(\x08\"f\n\x13ValueBlocksResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"6\n\x14\x44\x65scribeStudyRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\"M\n\x15\x44\x65scribeStudyResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x0c\n\x04text\x18\x02 \x01(\t\"\x9b\x02\n\x14InspectBlocksRequest\x12 \n\x06\x62locks\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.File\x12>\n\x07\x63olumns\x18\x02 \x03(\x0b\x32-.pitwise.v1.InspectBlocksRequest.ColumnsEntry\x12@\n\x08settings\x18\x03 \x03(\x0b\x32..pitwise.v1.InspectBlocksRequest.SettingsEntry\x1a.\n\x0c\x43olumnsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rSettingsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"{\n\x15InspectBlocksResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x10\n\x08\x66indings\x18\x02 \x03(\t\x12(\n\nstudy_toml\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact2\xf2\x04\n\x11\x42lockModelService\x12S\n\x0cResolveStudy\x12\x1f.pitwise.v1.ResolveStudyRequest\x1a .pitwise.v1.ResolveStudyResponse0\x01\x12_\n\x10ResolveScenarios\x12#.pitwise.v1.ResolveScenariosRequest\x1a$.pitwise.v1.ResolveScenariosResponse0\x01\x12S\n\x0cImportBlocks\x12\x1f.pitwise.v1.ImportBlocksRequest\x1a .pitwise.v1.ImportBlocksResponse0\x01\x12P\n\x0bReadMineLib\x12\x1e.pitwise.v1.ReadMineLibRequest\x1a\x1f.pitwise.v1.ReadMineLibResponse0\x01\x12P\n\x0bValueBlocks\x12\x1e.pitwise.v1.ValueBlocksRequest\x1a\x1f.pitwise.v1.ValueBlocksResponse0\x01\x12V\n\rDescribeStudy\x12 .pitwise.v1.DescribeStudyRequest\x1a!.pitwise.v1.DescribeStudyResponse0\x01\x12V\n\rInspectBlocks\x12 .pitwise.v1.InspectBlocksRequest\x1a!.pitwise.v1.InspectBlocksResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pitwise.v1.blockmodel_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_INSPECTBLOCKSREQUEST_COLUMNSENTRY']._loaded_options = None
+  _globals['_INSPECTBLOCKSREQUEST_COLUMNSENTRY']._serialized_options = b'8\001'
+  _globals['_INSPECTBLOCKSREQUEST_SETTINGSENTRY']._loaded_options = None
+  _globals['_INSPECTBLOCKSREQUEST_SETTINGSENTRY']._serialized_options = b'8\001'
   _globals['_RESOLVESTUDYREQUEST']._serialized_start=92
   _globals['_RESOLVESTUDYREQUEST']._serialized_end=149
   _globals['_RESOLVESTUDYRESPONSE']._serialized_start=152
-  _globals['_RESOLVESTUDYRESPONSE']._serialized_end=456
-  _globals['_RESOLVESCENARIOSREQUEST']._serialized_start=458
-  _globals['_RESOLVESCENARIOSREQUEST']._serialized_end=519
-  _globals['_RESOLVESCENARIOSRESPONSE']._serialized_start=521
-  _globals['_RESOLVESCENARIOSRESPONSE']._serialized_end=636
-  _globals['_RESOLVEDSCENARIO']._serialized_start=638
-  _globals['_RESOLVEDSCENARIO']._serialized_end=745
-  _globals['_IMPORTBLOCKSREQUEST']._serialized_start=747
-  _globals['_IMPORTBLOCKSREQUEST']._serialized_end=843
-  _globals['_IMPORTBLOCKSRESPONSE']._serialized_start=846
-  _globals['_IMPORTBLOCKSRESPONSE']._serialized_end=999
-  _globals['_READMINELIBREQUEST']._serialized_start=1001
-  _globals['_READMINELIBREQUEST']._serialized_end=1057
-  _globals['_READMINELIBRESPONSE']._serialized_start=1060
-  _globals['_READMINELIBRESPONSE']._serialized_end=1207
-  _globals['_VALUEBLOCKSREQUEST']._serialized_start=1209
-  _globals['_VALUEBLOCKSREQUEST']._serialized_end=1298
-  _globals['_VALUEBLOCKSRESPONSE']._serialized_start=1300
-  _globals['_VALUEBLOCKSRESPONSE']._serialized_end=1402
-  _globals['_DESCRIBESTUDYREQUEST']._serialized_start=1404
-  _globals['_DESCRIBESTUDYREQUEST']._serialized_end=1458
-  _globals['_DESCRIBESTUDYRESPONSE']._serialized_start=1460
-  _globals['_DESCRIBESTUDYRESPONSE']._serialized_end=1537
-  _globals['_INSPECTBLOCKSREQUEST']._serialized_start=1539
-  _globals['_INSPECTBLOCKSREQUEST']._serialized_end=1595
-  _globals['_INSPECTBLOCKSRESPONSE']._serialized_start=1597
-  _globals['_INSPECTBLOCKSRESPONSE']._serialized_end=1720
-  _globals['_BLOCKMODELSERVICE']._serialized_start=1723
-  _globals['_BLOCKMODELSERVICE']._serialized_end=2349
+  _globals['_RESOLVESTUDYRESPONSE']._serialized_end=540
+  _globals['_SIMULATEDSTUDY']._serialized_start=543
+  _globals['_SIMULATEDSTUDY']._serialized_end=687
+  _globals['_RESOLVESCENARIOSREQUEST']._serialized_start=689
+  _globals['_RESOLVESCENARIOSREQUEST']._serialized_end=750
+  _globals['_RESOLVESCENARIOSRESPONSE']._serialized_start=752
+  _globals['_RESOLVESCENARIOSRESPONSE']._serialized_end=867
+  _globals['_RESOLVEDSCENARIO']._serialized_start=869
+  _globals['_RESOLVEDSCENARIO']._serialized_end=976
+  _globals['_IMPORTBLOCKSREQUEST']._serialized_start=978
+  _globals['_IMPORTBLOCKSREQUEST']._serialized_end=1074
+  _globals['_IMPORTBLOCKSRESPONSE']._serialized_start=1077
+  _globals['_IMPORTBLOCKSRESPONSE']._serialized_end=1252
+  _globals['_READMINELIBREQUEST']._serialized_start=1254
+  _globals['_READMINELIBREQUEST']._serialized_end=1310
+  _globals['_READMINELIBRESPONSE']._serialized_start=1313
+  _globals['_READMINELIBRESPONSE']._serialized_end=1460
+  _globals['_VALUEBLOCKSREQUEST']._serialized_start=1462
+  _globals['_VALUEBLOCKSREQUEST']._serialized_end=1551
+  _globals['_VALUEBLOCKSRESPONSE']._serialized_start=1553
+  _globals['_VALUEBLOCKSRESPONSE']._serialized_end=1655
+  _globals['_DESCRIBESTUDYREQUEST']._serialized_start=1657
+  _globals['_DESCRIBESTUDYREQUEST']._serialized_end=1711
+  _globals['_DESCRIBESTUDYRESPONSE']._serialized_start=1713
+  _globals['_DESCRIBESTUDYRESPONSE']._serialized_end=1790
+  _globals['_INSPECTBLOCKSREQUEST']._serialized_start=1793
+  _globals['_INSPECTBLOCKSREQUEST']._serialized_end=2076
+  _globals['_INSPECTBLOCKSREQUEST_COLUMNSENTRY']._serialized_start=1981
+  _globals['_INSPECTBLOCKSREQUEST_COLUMNSENTRY']._serialized_end=2027
+  _globals['_INSPECTBLOCKSREQUEST_SETTINGSENTRY']._serialized_start=2029
+  _globals['_INSPECTBLOCKSREQUEST_SETTINGSENTRY']._serialized_end=2076
+  _globals['_INSPECTBLOCKSRESPONSE']._serialized_start=2078
+  _globals['_INSPECTBLOCKSRESPONSE']._serialized_end=2201
+  _globals['_BLOCKMODELSERVICE']._serialized_start=2204
+  _globals['_BLOCKMODELSERVICE']._serialized_end=2830
 # @@protoc_insertion_point(module_scope)

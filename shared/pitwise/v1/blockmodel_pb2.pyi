@@ -53,6 +53,9 @@ class ResolveStudyResponse(_message.Message):
     BY_BENCH_PHASE_FIELD_NUMBER: _builtins.int
     VALUE_KEY_FIELD_NUMBER: _builtins.int
     CANDIDATES_KEY_FIELD_NUMBER: _builtins.int
+    STAGES_KEY_FIELD_NUMBER: _builtins.int
+    DRAWN_FIELD_NUMBER: _builtins.int
+    SIMULATIONS_FIELD_NUMBER: _builtins.int
     import_key: _builtins.str
     """Equal for studies whose import gives the same model."""
     by_bench_phase: _builtins.bool
@@ -61,6 +64,10 @@ class ResolveStudyResponse(_message.Message):
     """Equal for studies whose blocks have the same values."""
     candidates_key: _builtins.str
     """Equal for studies that have the same pit and candidate blocks."""
+    stages_key: _builtins.str
+    """Equal for studies in which the same automatic pushbacks are valid. Empty if it plans with none."""
+    drawn: _builtins.bool
+    """It has a [design], so its pushbacks are drawn with benches and ramps."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -75,6 +82,10 @@ class ResolveStudyResponse(_message.Message):
 
     @_builtins.property
     def remarks(self) -> _worker_pb2.Remarks: ...
+    @_builtins.property
+    def simulations(self) -> Global___SimulatedStudy:
+        """Set if it has realisations."""
+
     def __init__(
         self,
         *,
@@ -87,14 +98,53 @@ class ResolveStudyResponse(_message.Message):
         by_bench_phase: _builtins.bool = ...,
         value_key: _builtins.str = ...,
         candidates_key: _builtins.str = ...,
+        stages_key: _builtins.str = ...,
+        drawn: _builtins.bool = ...,
+        simulations: Global___SimulatedStudy | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "remarks", b"remarks", "study", b"study", "study_json", b"study_json"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "remarks", b"remarks", "simulations", b"simulations", "study", b"study", "study_json", b"study_json"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_bench_phase", b"by_bench_phase", "candidates_key", b"candidates_key", "data_files", b"data_files", "import_key", b"import_key", "progress", b"progress", "remarks", b"remarks", "study", b"study", "study_json", b"study_json", "value_key", b"value_key"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_bench_phase", b"by_bench_phase", "candidates_key", b"candidates_key", "data_files", b"data_files", "drawn", b"drawn", "import_key", b"import_key", "progress", b"progress", "remarks", b"remarks", "simulations", b"simulations", "stages_key", b"stages_key", "study", b"study", "study_json", b"study_json", "value_key", b"value_key"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ResolveStudyResponse: _TypeAlias = ResolveStudyResponse  # noqa: Y015
+
+@_typing.final
+class SimulatedStudy(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    OPTIMISE_FIELD_NUMBER: _builtins.int
+    NEEDS_REROUTING_FIELD_NUMBER: _builtins.int
+    WITH_HELD_OUT_FIELD_NUMBER: _builtins.int
+    optimise: _builtins.bool
+    """As in the study."""
+    needs_rerouting: _builtins.bool
+    """Each realisation chooses what the audit cannot: stock, reclaim or purchases."""
+    @_builtins.property
+    def estimate(self) -> _types_pb2.Artifact:
+        """The same study without them."""
+
+    @_builtins.property
+    def with_held_out(self) -> _types_pb2.Artifact:
+        """The study with none held out. Set where those held out are to stock and reclaim for themselves."""
+
+    def __init__(
+        self,
+        *,
+        estimate: _types_pb2.Artifact | None = ...,
+        optimise: _builtins.bool = ...,
+        needs_rerouting: _builtins.bool = ...,
+        with_held_out: _types_pb2.Artifact | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "with_held_out", b"with_held_out"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "needs_rerouting", b"needs_rerouting", "optimise", b"optimise", "with_held_out", b"with_held_out"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SimulatedStudy: _TypeAlias = SimulatedStudy  # noqa: Y015
 
 @_typing.final
 class ResolveScenariosRequest(_message.Message):
@@ -200,8 +250,10 @@ class ImportBlocksResponse(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     BLOCKS_FIELD_NUMBER: _builtins.int
     REMARKS_FIELD_NUMBER: _builtins.int
+    REALISATIONS_FIELD_NUMBER: _builtins.int
     blocks: _builtins.int
     """Rows: blocks and sub-blocks."""
+    realisations: _builtins.int
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -215,10 +267,11 @@ class ImportBlocksResponse(_message.Message):
         model: _types_pb2.Artifact | None = ...,
         blocks: _builtins.int = ...,
         remarks: _worker_pb2.Remarks | None = ...,
+        realisations: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocks", b"blocks", "model", b"model", "progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocks", b"blocks", "model", b"model", "progress", b"progress", "realisations", b"realisations", "remarks", b"remarks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -381,17 +434,69 @@ Global___DescribeStudyResponse: _TypeAlias = DescribeStudyResponse  # noqa: Y015
 class InspectBlocksRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class ColumnsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class SettingsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     BLOCKS_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def blocks(self) -> _types_pb2.File: ...
+    @_builtins.property
+    def columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """By role, such as x or density: the column that has it."""
+
+    @_builtins.property
+    def settings(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """By key of [blocks], such as sheet or units.length: its value as typed."""
+
     def __init__(
         self,
         *,
         blocks: _types_pb2.File | None = ...,
+        columns: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        settings: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["blocks", b"blocks"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocks", b"blocks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocks", b"blocks", "columns", b"columns", "settings", b"settings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

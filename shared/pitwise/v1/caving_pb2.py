@@ -22,45 +22,52 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from pitwise.v1 import audit_pb2 as pitwise_dot_v1_dot_audit__pb2
 from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/caving.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"w\n\x13LayOutLevelsRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x17\n\x0fother_footprint\x18\x03 \x01(\x08\"\x94\x02\n\x14LayOutLevelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x06levels\x18\x02 \x03(\x0b\x32\x15.pitwise.v1.CaveLevel\x12\x10\n\x08\x61\x64vances\x18\x03 \x03(\x01\x12\x0f\n\x07periods\x18\x04 \x01(\x05\x12\x11\n\tpit_first\x18\x05 \x01(\x08\x12\x14\n\x0cshares_plant\x18\x06 \x01(\x08\x12\x13\n\x0bpit_options\x18\x07 \x03(\t\x12\x13\n\x0b\x66ixed_money\x18\x08 \x01(\x01\x12$\n\x07remarks\x18\t \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x11\n\tneeds_pit\x18\n \x01(\x08\"|\n\tCaveLevel\x12\x11\n\televation\x18\x01 \x01(\x01\x12%\n\x07\x63olumns\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\ndrawpoints\x18\x03 \x01(\x05\x12\x0c\n\x04pays\x18\x04 \x01(\x08\x12\x13\n\x0b\x64\x65velopment\x18\x05 \x01(\x01\"i\n\x08\x43\x61veCase\x12%\n\x07\x63olumns\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x14\n\x07\x61\x64vance\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0cidle_periods\x18\x03 \x01(\x05\x42\n\n\x08_advance\"\x93\x01\n\x10\x42oundCaveRequest\x12\"\n\x04\x63\x61ve\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.CaveCase\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\x12\n\nbeside_pit\x18\x03 \x01(\x08\x12#\n\x05start\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\x97\x01\n\x11\x42oundCaveResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12(\n\nrelaxation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\x05\x62ound\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\nstopped_by\x18\x04 \x01(\tB\x08\n\x06_bound\"\xbf\x01\n\x13ScheduleCaveRequest\x12\"\n\x04\x63\x61ve\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.CaveCase\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12*\n\nrelaxation\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.ArtifactH\x00\x12+\n\x0bpit_results\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.ArtifactH\x00\x42\x07\n\x05\x62\x61sis\"\xae\x01\n\x14ScheduleCaveResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\"\n\x04plan\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x10\n\x03npv\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nstopped_by\x18\x05 \x01(\tB\x06\n\x04_npvB\x08\n\x06_bound\"\x8d\x01\n\x11\x43onfinePitRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x12\n\x05level\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0copen_periods\x18\x03 \x01(\x05\x12\x13\n\x0b\x62\x65side_cave\x18\x04 \x01(\x08\x12\x0f\n\x07without\x18\x05 \x01(\tB\x08\n\x06_level\"\\\n\x12\x43onfinePitResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1e\n\x04mine\x18\x02 \x01(\x0b\x32\x10.pitwise.v1.Mine\"\xd4\x01\n\x11SharePlantRequest\x12\"\n\x04\x63\x61ve\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.CaveCase\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12&\n\x08\x65stimate\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\nrelaxation\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xb0\x01\n\x12SharePlantResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08\x65stimate\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0f\n\x07settled\x18\x04 \x01(\x08\x12\x12\n\nstopped_by\x18\x05 \x01(\t\"\xaa\x01\n\x11OfferCavesRequest\x12\"\n\x04\x63\x61ve\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.CaveCase\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12&\n\x08\x65stimate\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"w\n\x12OfferCavesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nstopped_by\x18\x03 \x01(\t2\xf2\x03\n\rCavingService\x12S\n\x0cLayOutLevels\x12\x1f.pitwise.v1.LayOutLevelsRequest\x1a .pitwise.v1.LayOutLevelsResponse0\x01\x12J\n\tBoundCave\x12\x1c.pitwise.v1.BoundCaveRequest\x1a\x1d.pitwise.v1.BoundCaveResponse0\x01\x12S\n\x0cScheduleCave\x12\x1f.pitwise.v1.ScheduleCaveRequest\x1a .pitwise.v1.ScheduleCaveResponse0\x01\x12M\n\nConfinePit\x12\x1d.pitwise.v1.ConfinePitRequest\x1a\x1e.pitwise.v1.ConfinePitResponse0\x01\x12M\n\nSharePlant\x12\x1d.pitwise.v1.SharePlantRequest\x1a\x1e.pitwise.v1.SharePlantResponse0\x01\x12M\n\nOfferCaves\x12\x1d.pitwise.v1.OfferCavesRequest\x1a\x1e.pitwise.v1.OfferCavesResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/caving.proto\x12\npitwise.v1\x1a\x16pitwise/v1/audit.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xdb\x01\n\x17SearchTransitionRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12-\n\x0f\x63\x61ved_valuation\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x04 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12$\n\x05start\x18\x05 \x01(\x0b\x32\x15.pitwise.v1.WarmStart\"\x90\x02\n\x18SearchTransitionResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12$\n\x05plans\x18\x02 \x03(\x0b\x32\x15.pitwise.v1.FoundPlan\x12\'\n\x06\x62ounds\x18\x03 \x03(\x0b\x32\x17.pitwise.v1.OptionBound\x12\x0e\n\x06status\x18\x04 \x01(\t\x12\x12\n\nstopped_by\x18\x05 \x01(\t\x12\x12\n\x05\x62ound\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\rbound_assumes\x18\x07 \x03(\t\x12$\n\x07remarks\x18\x08 \x01(\x0b\x32\x13.pitwise.v1.RemarksB\x08\n\x06_bound\"\xcc\x01\n\tFoundPlan\x12\x0e\n\x06option\x18\x01 \x01(\t\x12\x12\n\x05level\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07\x61\x64vance\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\'\n\tcave_plan\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12)\n\x03pit\x18\x05 \x01(\x0b\x32\x1c.pitwise.v1.AuditPlanRequest\x12\x0b\n\x03npv\x18\x06 \x01(\x01\x12\x0e\n\x06varied\x18\x07 \x01(\tB\x08\n\x06_levelB\n\n\x08_advance\"w\n\x13LayOutLevelsRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x17\n\x0fother_footprint\x18\x03 \x01(\x08\"\x94\x02\n\x14LayOutLevelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x06levels\x18\x02 \x03(\x0b\x32\x15.pitwise.v1.CaveLevel\x12\x10\n\x08\x61\x64vances\x18\x03 \x03(\x01\x12\x0f\n\x07periods\x18\x04 \x01(\x05\x12\x11\n\tpit_first\x18\x05 \x01(\x08\x12\x14\n\x0cshares_plant\x18\x06 \x01(\x08\x12\x13\n\x0bpit_options\x18\x07 \x03(\t\x12\x13\n\x0b\x66ixed_money\x18\x08 \x01(\x01\x12$\n\x07remarks\x18\t \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x11\n\tneeds_pit\x18\n \x01(\x08\"|\n\tCaveLevel\x12\x11\n\televation\x18\x01 \x01(\x01\x12%\n\x07\x63olumns\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\ndrawpoints\x18\x03 \x01(\x05\x12\x0c\n\x04pays\x18\x04 \x01(\x08\x12\x13\n\x0b\x64\x65velopment\x18\x05 \x01(\x01\"i\n\x08\x43\x61veCase\x12%\n\x07\x63olumns\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x14\n\x07\x61\x64vance\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0cidle_periods\x18\x03 \x01(\x05\x42\n\n\x08_advance\"\x93\x01\n\x10\x42oundCaveRequest\x12\"\n\x04\x63\x61ve\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.CaveCase\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\x12\n\nbeside_pit\x18\x03 \x01(\x08\x12#\n\x05start\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\x97\x01\n\x11\x42oundCaveResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12(\n\nrelaxation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\x05\x62ound\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\nstopped_by\x18\x04 \x01(\tB\x08\n\x06_bound\"\xbf\x01\n\x13ScheduleCaveRequest\x12\"\n\x04\x63\x61ve\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.CaveCase\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12*\n\nrelaxation\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.ArtifactH\x00\x12+\n\x0bpit_results\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.ArtifactH\x00\x42\x07\n\x05\x62\x61sis\"\xae\x01\n\x14ScheduleCaveResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\"\n\x04plan\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x10\n\x03npv\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nstopped_by\x18\x05 \x01(\tB\x06\n\x04_npvB\x08\n\x06_bound\"\x8d\x01\n\x11\x43onfinePitRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\x12\n\x05level\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0copen_periods\x18\x03 \x01(\x05\x12\x13\n\x0b\x62\x65side_cave\x18\x04 \x01(\x08\x12\x0f\n\x07without\x18\x05 \x01(\tB\x08\n\x06_level\"\\\n\x12\x43onfinePitResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1e\n\x04mine\x18\x02 \x01(\x0b\x32\x10.pitwise.v1.Mine\"\xd4\x01\n\x11SharePlantRequest\x12\"\n\x04\x63\x61ve\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.CaveCase\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12&\n\x08\x65stimate\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\nrelaxation\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xb0\x01\n\x12SharePlantResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12&\n\x08\x65stimate\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0f\n\x07settled\x18\x04 \x01(\x08\x12\x12\n\nstopped_by\x18\x05 \x01(\t\"\xaa\x01\n\x11OfferCavesRequest\x12\"\n\x04\x63\x61ve\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.CaveCase\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12&\n\x08\x65stimate\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"w\n\x12OfferCavesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nstopped_by\x18\x03 \x01(\t2\xd3\x04\n\rCavingService\x12_\n\x10SearchTransition\x12#.pitwise.v1.SearchTransitionRequest\x1a$.pitwise.v1.SearchTransitionResponse0\x01\x12S\n\x0cLayOutLevels\x12\x1f.pitwise.v1.LayOutLevelsRequest\x1a .pitwise.v1.LayOutLevelsResponse0\x01\x12J\n\tBoundCave\x12\x1c.pitwise.v1.BoundCaveRequest\x1a\x1d.pitwise.v1.BoundCaveResponse0\x01\x12S\n\x0cScheduleCave\x12\x1f.pitwise.v1.ScheduleCaveRequest\x1a .pitwise.v1.ScheduleCaveResponse0\x01\x12M\n\nConfinePit\x12\x1d.pitwise.v1.ConfinePitRequest\x1a\x1e.pitwise.v1.ConfinePitResponse0\x01\x12M\n\nSharePlant\x12\x1d.pitwise.v1.SharePlantRequest\x1a\x1e.pitwise.v1.SharePlantResponse0\x01\x12M\n\nOfferCaves\x12\x1d.pitwise.v1.OfferCavesRequest\x1a\x1e.pitwise.v1.OfferCavesResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pitwise.v1.caving_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_LAYOUTLEVELSREQUEST']._serialized_start=88
-  _globals['_LAYOUTLEVELSREQUEST']._serialized_end=207
-  _globals['_LAYOUTLEVELSRESPONSE']._serialized_start=210
-  _globals['_LAYOUTLEVELSRESPONSE']._serialized_end=486
-  _globals['_CAVELEVEL']._serialized_start=488
-  _globals['_CAVELEVEL']._serialized_end=612
-  _globals['_CAVECASE']._serialized_start=614
-  _globals['_CAVECASE']._serialized_end=719
-  _globals['_BOUNDCAVEREQUEST']._serialized_start=722
-  _globals['_BOUNDCAVEREQUEST']._serialized_end=869
-  _globals['_BOUNDCAVERESPONSE']._serialized_start=872
-  _globals['_BOUNDCAVERESPONSE']._serialized_end=1023
-  _globals['_SCHEDULECAVEREQUEST']._serialized_start=1026
-  _globals['_SCHEDULECAVEREQUEST']._serialized_end=1217
-  _globals['_SCHEDULECAVERESPONSE']._serialized_start=1220
-  _globals['_SCHEDULECAVERESPONSE']._serialized_end=1394
-  _globals['_CONFINEPITREQUEST']._serialized_start=1397
-  _globals['_CONFINEPITREQUEST']._serialized_end=1538
-  _globals['_CONFINEPITRESPONSE']._serialized_start=1540
-  _globals['_CONFINEPITRESPONSE']._serialized_end=1632
-  _globals['_SHAREPLANTREQUEST']._serialized_start=1635
-  _globals['_SHAREPLANTREQUEST']._serialized_end=1847
-  _globals['_SHAREPLANTRESPONSE']._serialized_start=1850
-  _globals['_SHAREPLANTRESPONSE']._serialized_end=2026
-  _globals['_OFFERCAVESREQUEST']._serialized_start=2029
-  _globals['_OFFERCAVESREQUEST']._serialized_end=2199
-  _globals['_OFFERCAVESRESPONSE']._serialized_start=2201
-  _globals['_OFFERCAVESRESPONSE']._serialized_end=2320
-  _globals['_CAVINGSERVICE']._serialized_start=2323
-  _globals['_CAVINGSERVICE']._serialized_end=2821
+  _globals['_SEARCHTRANSITIONREQUEST']._serialized_start=113
+  _globals['_SEARCHTRANSITIONREQUEST']._serialized_end=332
+  _globals['_SEARCHTRANSITIONRESPONSE']._serialized_start=335
+  _globals['_SEARCHTRANSITIONRESPONSE']._serialized_end=607
+  _globals['_FOUNDPLAN']._serialized_start=610
+  _globals['_FOUNDPLAN']._serialized_end=814
+  _globals['_LAYOUTLEVELSREQUEST']._serialized_start=816
+  _globals['_LAYOUTLEVELSREQUEST']._serialized_end=935
+  _globals['_LAYOUTLEVELSRESPONSE']._serialized_start=938
+  _globals['_LAYOUTLEVELSRESPONSE']._serialized_end=1214
+  _globals['_CAVELEVEL']._serialized_start=1216
+  _globals['_CAVELEVEL']._serialized_end=1340
+  _globals['_CAVECASE']._serialized_start=1342
+  _globals['_CAVECASE']._serialized_end=1447
+  _globals['_BOUNDCAVEREQUEST']._serialized_start=1450
+  _globals['_BOUNDCAVEREQUEST']._serialized_end=1597
+  _globals['_BOUNDCAVERESPONSE']._serialized_start=1600
+  _globals['_BOUNDCAVERESPONSE']._serialized_end=1751
+  _globals['_SCHEDULECAVEREQUEST']._serialized_start=1754
+  _globals['_SCHEDULECAVEREQUEST']._serialized_end=1945
+  _globals['_SCHEDULECAVERESPONSE']._serialized_start=1948
+  _globals['_SCHEDULECAVERESPONSE']._serialized_end=2122
+  _globals['_CONFINEPITREQUEST']._serialized_start=2125
+  _globals['_CONFINEPITREQUEST']._serialized_end=2266
+  _globals['_CONFINEPITRESPONSE']._serialized_start=2268
+  _globals['_CONFINEPITRESPONSE']._serialized_end=2360
+  _globals['_SHAREPLANTREQUEST']._serialized_start=2363
+  _globals['_SHAREPLANTREQUEST']._serialized_end=2575
+  _globals['_SHAREPLANTRESPONSE']._serialized_start=2578
+  _globals['_SHAREPLANTRESPONSE']._serialized_end=2754
+  _globals['_OFFERCAVESREQUEST']._serialized_start=2757
+  _globals['_OFFERCAVESREQUEST']._serialized_end=2927
+  _globals['_OFFERCAVESRESPONSE']._serialized_start=2929
+  _globals['_OFFERCAVESRESPONSE']._serialized_end=3048
+  _globals['_CAVINGSERVICE']._serialized_start=3051
+  _globals['_CAVINGSERVICE']._serialized_end=3646
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from pitwise.v1 import audit_pb2 as _audit_pb2
 from pitwise.v1 import types_pb2 as _types_pb2
 from pitwise.v1 import worker_pb2 as _worker_pb2
 import builtins as _builtins
@@ -19,6 +20,152 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+@_typing.final
+class SearchTransitionRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MINE_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    CAVED_VALUATION_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def mine(self) -> _worker_pb2.Mine: ...
+    @_builtins.property
+    def valuation(self) -> _types_pb2.Artifact:
+        """The pit's."""
+
+    @_builtins.property
+    def caved_valuation(self) -> _types_pb2.Artifact:
+        """Of the blocks as caved rock."""
+
+    @_builtins.property
+    def budget(self) -> _worker_pb2.Budget:
+        """For the whole search."""
+
+    @_builtins.property
+    def start(self) -> _worker_pb2.WarmStart:
+        """Its `solution` is a plan that an interrupted search of this study saved."""
+
+    def __init__(
+        self,
+        *,
+        mine: _worker_pb2.Mine | None = ...,
+        valuation: _types_pb2.Artifact | None = ...,
+        caved_valuation: _types_pb2.Artifact | None = ...,
+        budget: _worker_pb2.Budget | None = ...,
+        start: _worker_pb2.WarmStart | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "caved_valuation", b"caved_valuation", "mine", b"mine", "start", b"start", "valuation", b"valuation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "caved_valuation", b"caved_valuation", "mine", b"mine", "start", b"start", "valuation", b"valuation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SearchTransitionRequest: _TypeAlias = SearchTransitionRequest  # noqa: Y015
+
+@_typing.final
+class SearchTransitionResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
+    BOUNDS_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    STOPPED_BY_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
+    BOUND_ASSUMES_FIELD_NUMBER: _builtins.int
+    REMARKS_FIELD_NUMBER: _builtins.int
+    status: _builtins.str
+    """These four are as in Summary."""
+    stopped_by: _builtins.str
+    bound: _builtins.float
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def plans(self) -> _containers.RepeatedCompositeFieldContainer[Global___FoundPlan]:
+        """The best of each option and level, from the chosen one down; then the chosen one's variations."""
+
+    @_builtins.property
+    def bounds(self) -> _containers.RepeatedCompositeFieldContainer[_audit_pb2.OptionBound]: ...
+    @_builtins.property
+    def bound_assumes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def remarks(self) -> _worker_pb2.Remarks: ...
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        plans: _abc.Iterable[Global___FoundPlan] | None = ...,
+        bounds: _abc.Iterable[_audit_pb2.OptionBound] | None = ...,
+        status: _builtins.str = ...,
+        stopped_by: _builtins.str = ...,
+        bound: _builtins.float | None = ...,
+        bound_assumes: _abc.Iterable[_builtins.str] | None = ...,
+        remarks: _worker_pb2.Remarks | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "bound_assumes", b"bound_assumes", "bounds", b"bounds", "plans", b"plans", "progress", b"progress", "remarks", b"remarks", "status", b"status", "stopped_by", b"stopped_by"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
+    _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
+
+Global___SearchTransitionResponse: _TypeAlias = SearchTransitionResponse  # noqa: Y015
+
+@_typing.final
+class FoundPlan(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OPTION_FIELD_NUMBER: _builtins.int
+    LEVEL_FIELD_NUMBER: _builtins.int
+    ADVANCE_FIELD_NUMBER: _builtins.int
+    CAVE_PLAN_FIELD_NUMBER: _builtins.int
+    PIT_FIELD_NUMBER: _builtins.int
+    NPV_FIELD_NUMBER: _builtins.int
+    VARIED_FIELD_NUMBER: _builtins.int
+    option: _builtins.str
+    """As in OptionBound."""
+    level: _builtins.float
+    """Its elevation, in the block file's unit. Unset for the pit alone, as are the next two."""
+    advance: _builtins.float
+    """An azimuth in degrees."""
+    npv: _builtins.float
+    varied: _builtins.str
+    """As in TransitionPlan."""
+    @_builtins.property
+    def cave_plan(self) -> _types_pb2.Artifact: ...
+    @_builtins.property
+    def pit(self) -> _audit_pb2.AuditPlanRequest:
+        """The pit's plan, with the rules that bind it. Unset for the cave alone."""
+
+    def __init__(
+        self,
+        *,
+        option: _builtins.str = ...,
+        level: _builtins.float | None = ...,
+        advance: _builtins.float | None = ...,
+        cave_plan: _types_pb2.Artifact | None = ...,
+        pit: _audit_pb2.AuditPlanRequest | None = ...,
+        npv: _builtins.float = ...,
+        varied: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_advance", b"_advance", "_level", b"_level", "advance", b"advance", "cave_plan", b"cave_plan", "level", b"level", "pit", b"pit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_advance", b"_advance", "_level", b"_level", "advance", b"advance", "cave_plan", b"cave_plan", "level", b"level", "npv", b"npv", "option", b"option", "pit", b"pit", "varied", b"varied"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__advance: _TypeAlias = _typing.Literal["advance"]  # noqa: Y015
+    _WhichOneofArgType__advance: _TypeAlias = _typing.Literal["_advance", b"_advance"]  # noqa: Y015
+    _WhichOneofReturnType__level: _TypeAlias = _typing.Literal["level"]  # noqa: Y015
+    _WhichOneofArgType__level: _TypeAlias = _typing.Literal["_level", b"_level"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__advance) -> _WhichOneofReturnType__advance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__level) -> _WhichOneofReturnType__level | None: ...
+
+Global___FoundPlan: _TypeAlias = FoundPlan  # noqa: Y015
 
 @_typing.final
 class LayOutLevelsRequest(_message.Message):

@@ -69,8 +69,10 @@ class JobSpec(_message.Message):
     CHECK_FIELD_NUMBER: _builtins.int
     SHELLS_FIELD_NUMBER: _builtins.int
     SHOVELS_FIELD_NUMBER: _builtins.int
+    SHOVEL_CASE_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
     TRANSITION_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
     parquet: _builtins.bool
     """Write the result tables as Parquet too."""
     @_builtins.property
@@ -96,9 +98,13 @@ class JobSpec(_message.Message):
     @_builtins.property
     def shovels(self) -> Global___ShovelsJob: ...
     @_builtins.property
+    def shovel_case(self) -> Global___ShovelCaseJob: ...
+    @_builtins.property
     def sweep(self) -> Global___SweepJob: ...
     @_builtins.property
     def transition(self) -> Global___TransitionJob: ...
+    @_builtins.property
+    def design(self) -> Global___DesignJob: ...
     def __init__(
         self,
         *,
@@ -114,14 +120,16 @@ class JobSpec(_message.Message):
         check: Global___CheckJob | None = ...,
         shells: Global___ShellsJob | None = ...,
         shovels: Global___ShovelsJob | None = ...,
+        shovel_case: Global___ShovelCaseJob | None = ...,
         sweep: Global___SweepJob | None = ...,
         transition: Global___TransitionJob | None = ...,
+        design: Global___DesignJob | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "sweep", b"sweep", "transition", b"transition", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "design", b"design", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovel_case", b"shovel_case", "shovels", b"shovels", "sweep", b"sweep", "transition", b"transition", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovels", b"shovels", "sweep", b"sweep", "transition", b"transition", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "check", b"check", "design", b"design", "inputs", b"inputs", "inspect", b"inspect", "kind", b"kind", "limits", b"limits", "parquet", b"parquet", "pit", b"pit", "plan", b"plan", "shells", b"shells", "shovel_case", b"shovel_case", "shovels", b"shovels", "sweep", b"sweep", "transition", b"transition", "validate", b"validate", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shells", "shovels", "sweep", "transition"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["inspect", "validate", "pit", "windows", "bound", "plan", "check", "shells", "shovels", "shovel_case", "sweep", "transition", "design"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -133,12 +141,65 @@ class InspectJob(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class ColumnsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class SettingsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COLUMNS_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """By role, such as x or density: the column that has it."""
+
+    @_builtins.property
+    def settings(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """By key of [blocks], such as sheet or units.length: its value as typed."""
+
     def __init__(
         self,
+        *,
+        columns: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        settings: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "settings", b"settings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -194,6 +255,23 @@ class ShellsJob(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ShellsJob: _TypeAlias = ShellsJob  # noqa: Y015
+
+@_typing.final
+class DesignJob(_message.Message):
+    """The pushbacks drawn with benches and ramps. The study needs a [design] table."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DesignJob: _TypeAlias = DesignJob  # noqa: Y015
 
 @_typing.final
 class WindowsJob(_message.Message):
@@ -255,6 +333,9 @@ class CheckJob(_message.Message):
     PLAN_FIELD_NUMBER: _builtins.int
     FIRST_PERIOD_FIELD_NUMBER: _builtins.int
     RECLAIM_FIELD_NUMBER: _builtins.int
+    SHELLS_FIELD_NUMBER: _builtins.int
+    RAMPS_FIELD_NUMBER: _builtins.int
+    STAGES_FIELD_NUMBER: _builtins.int
     IMPROVE_FIELD_NUMBER: _builtins.int
     plan: _builtins.str
     """The name of the plan's CSV among the inputs."""
@@ -262,6 +343,11 @@ class CheckJob(_message.Message):
     """What that file calls the first period: 0, or 1 if unset."""
     reclaim: _builtins.str
     """The name of its reclaim.csv among the inputs, if it draws on stockpiles."""
+    shells: _builtins.str
+    """For a study with a [design]: the names of its shells.csv and ramps.csv. Unset: the stages are drawn anew."""
+    ramps: _builtins.str
+    stages: _builtins.str
+    """And of its stages.csv, if the study refers to pits by name."""
     improve: _builtins.bool
     """Also bound the study and plan it. The results are then those of the better plan, and the summary's
     details hold `given_npv` and `given_violations`.
@@ -272,11 +358,14 @@ class CheckJob(_message.Message):
         plan: _builtins.str = ...,
         first_period: _builtins.int | None = ...,
         reclaim: _builtins.str = ...,
+        shells: _builtins.str = ...,
+        ramps: _builtins.str = ...,
+        stages: _builtins.str = ...,
         improve: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_first_period", b"_first_period", "first_period", b"first_period"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_period", b"_first_period", "first_period", b"first_period", "improve", b"improve", "plan", b"plan", "reclaim", b"reclaim"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_period", b"_first_period", "first_period", b"first_period", "improve", b"improve", "plan", b"plan", "ramps", b"ramps", "reclaim", b"reclaim", "shells", b"shells", "stages", b"stages"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__first_period: _TypeAlias = _typing.Literal["first_period"]  # noqa: Y015
     _WhichOneofArgType__first_period: _TypeAlias = _typing.Literal["_first_period", b"_first_period"]  # noqa: Y015
@@ -311,6 +400,9 @@ class ShovelsJob(_message.Message):
 
     CASE_FIELD_NUMBER: _builtins.int
     RANKINGS_FIELD_NUMBER: _builtins.int
+    SIMULATE_FIELD_NUMBER: _builtins.int
+    simulate: _builtins.int
+    """Runs of each timetable with random breakdowns and throughput. Unset: none."""
     @_builtins.property
     def case(self) -> _shovel_case_pb2.ShovelCase:
         """In place of input files."""
@@ -324,14 +416,41 @@ class ShovelsJob(_message.Message):
         *,
         case: _shovel_case_pb2.ShovelCase | None = ...,
         rankings: _abc.Iterable[_shovel_case_pb2.ShovelRanking] | None = ...,
+        simulate: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_simulate", b"_simulate", "case", b"case", "simulate", b"simulate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "rankings", b"rankings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_simulate", b"_simulate", "case", b"case", "rankings", b"rankings", "simulate", b"simulate"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__simulate: _TypeAlias = _typing.Literal["simulate"]  # noqa: Y015
+    _WhichOneofArgType__simulate: _TypeAlias = _typing.Literal["_simulate", b"_simulate"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__simulate) -> _WhichOneofReturnType__simulate | None: ...
+
+Global___ShovelsJob: _TypeAlias = ShovelsJob  # noqa: Y015
+
+@_typing.final
+class ShovelCaseJob(_message.Message):
+    """Writes case.toml and its tables from one period of a long-term plan. The main input is the plan's
+    workings.csv. Its limits.csv, stockpiles.csv and reclaim.csv go beside it, if it has them.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PERIOD_FIELD_NUMBER: _builtins.int
+    period: _builtins.int
+    """From 1."""
+    def __init__(
+        self,
+        *,
+        period: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["period", b"period"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___ShovelsJob: _TypeAlias = ShovelsJob  # noqa: Y015
+Global___ShovelCaseJob: _TypeAlias = ShovelCaseJob  # noqa: Y015
 
 @_typing.final
 class SweepJob(_message.Message):
@@ -341,12 +460,19 @@ class SweepJob(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    HOLD_FIELD_NUMBER: _builtins.int
+    hold: _builtins.str
+    """What the scenarios keep of the base's plan. Empty: nothing. "design": its pushbacks, or its final pit
+    if it is planned by blocks. "schedule": also when each block is dug.
+    """
     def __init__(
         self,
+        *,
+        hold: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hold", b"hold"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -26,7 +26,7 @@ from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpitwise/v1/precedence.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"Y\n\x0e\x46indPitRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\x82\x01\n\x0f\x46indPitResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07remarks\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Remarks\"\x86\x01\n\x15\x46indCandidatesRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xb3\x01\n\x16\x46indCandidatesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12(\n\ncandidates\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12!\n\x03pit\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\"\x9a\x01\n\x16\x44\x65signPushbacksRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\x13\n\x0blabels_only\x18\x04 \x01(\x08\"\xa1\x01\n\x17\x44\x65signPushbacksResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nstopped_by\x18\x03 \x01(\t\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks2\x92\x02\n\x11PrecedenceService\x12\x44\n\x07\x46indPit\x12\x1a.pitwise.v1.FindPitRequest\x1a\x1b.pitwise.v1.FindPitResponse0\x01\x12Y\n\x0e\x46indCandidates\x12!.pitwise.v1.FindCandidatesRequest\x1a\".pitwise.v1.FindCandidatesResponse0\x01\x12\\\n\x0f\x44\x65signPushbacks\x12\".pitwise.v1.DesignPushbacksRequest\x1a#.pitwise.v1.DesignPushbacksResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpitwise/v1/precedence.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"Y\n\x0e\x46indPitRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\x82\x01\n\x0f\x46indPitResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12!\n\x03pit\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07remarks\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Remarks\"\x8d\x01\n\x08HeldPlan\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0f\n\x07\x64igging\x18\x03 \x01(\x08\x12$\n\x06\x64\x65sign\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xbe\x01\n\x15\x46indCandidatesRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x04held\x18\n \x01(\x0b\x32\x14.pitwise.v1.HeldPlan\x12\x12\n\nall_ground\x18\x0b \x01(\x08\"\xe4\x01\n\x16\x46indCandidatesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12(\n\ncandidates\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12!\n\x03pit\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x12\n\nrestricted\x18\n \x01(\x08\x12\x1b\n\x13leaves_rock_hanging\x18\x0b \x01(\x08\"\xc0\x01\n\x16\x44\x65signPushbacksRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\x13\n\x0blabels_only\x18\x04 \x01(\x08\x12$\n\x05start\x18\x05 \x01(\x0b\x32\x15.pitwise.v1.WarmStart\"\xa1\x01\n\x17\x44\x65signPushbacksResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nstopped_by\x18\x03 \x01(\t\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks2\x92\x02\n\x11PrecedenceService\x12\x44\n\x07\x46indPit\x12\x1a.pitwise.v1.FindPitRequest\x1a\x1b.pitwise.v1.FindPitResponse0\x01\x12Y\n\x0e\x46indCandidates\x12!.pitwise.v1.FindCandidatesRequest\x1a\".pitwise.v1.FindCandidatesResponse0\x01\x12\\\n\x0f\x44\x65signPushbacks\x12\".pitwise.v1.DesignPushbacksRequest\x1a#.pitwise.v1.DesignPushbacksResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,14 +37,16 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FINDPITREQUEST']._serialized_end=181
   _globals['_FINDPITRESPONSE']._serialized_start=184
   _globals['_FINDPITRESPONSE']._serialized_end=314
-  _globals['_FINDCANDIDATESREQUEST']._serialized_start=317
-  _globals['_FINDCANDIDATESREQUEST']._serialized_end=451
-  _globals['_FINDCANDIDATESRESPONSE']._serialized_start=454
-  _globals['_FINDCANDIDATESRESPONSE']._serialized_end=633
-  _globals['_DESIGNPUSHBACKSREQUEST']._serialized_start=636
-  _globals['_DESIGNPUSHBACKSREQUEST']._serialized_end=790
-  _globals['_DESIGNPUSHBACKSRESPONSE']._serialized_start=793
-  _globals['_DESIGNPUSHBACKSRESPONSE']._serialized_end=954
-  _globals['_PRECEDENCESERVICE']._serialized_start=957
-  _globals['_PRECEDENCESERVICE']._serialized_end=1231
+  _globals['_HELDPLAN']._serialized_start=317
+  _globals['_HELDPLAN']._serialized_end=458
+  _globals['_FINDCANDIDATESREQUEST']._serialized_start=461
+  _globals['_FINDCANDIDATESREQUEST']._serialized_end=651
+  _globals['_FINDCANDIDATESRESPONSE']._serialized_start=654
+  _globals['_FINDCANDIDATESRESPONSE']._serialized_end=882
+  _globals['_DESIGNPUSHBACKSREQUEST']._serialized_start=885
+  _globals['_DESIGNPUSHBACKSREQUEST']._serialized_end=1077
+  _globals['_DESIGNPUSHBACKSRESPONSE']._serialized_start=1080
+  _globals['_DESIGNPUSHBACKSRESPONSE']._serialized_end=1241
+  _globals['_PRECEDENCESERVICE']._serialized_start=1244
+  _globals['_PRECEDENCESERVICE']._serialized_end=1518
 # @@protoc_insertion_point(module_scope)

@@ -75,12 +75,56 @@ class FindPitResponse(_message.Message):
 Global___FindPitResponse: _TypeAlias = FindPitResponse  # noqa: Y015
 
 @_typing.final
+class HeldPlan(_message.Message):
+    """Another plan on the same blocks, which a search must keep to."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RESULTS_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    DIGGING_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
+    digging: _builtins.bool
+    """True: each block is dug when that plan digs it. False: only its blocks are dug."""
+    @_builtins.property
+    def results(self) -> _types_pb2.Artifact:
+        """From the audit service."""
+
+    @_builtins.property
+    def model(self) -> _types_pb2.Artifact:
+        """The block model that it was made for."""
+
+    @_builtins.property
+    def design(self) -> _types_pb2.Artifact:
+        """The pushbacks that it keeps to, if any."""
+
+    def __init__(
+        self,
+        *,
+        results: _types_pb2.Artifact | None = ...,
+        model: _types_pb2.Artifact | None = ...,
+        digging: _builtins.bool = ...,
+        design: _types_pb2.Artifact | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "model", b"model", "results", b"results"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "digging", b"digging", "model", b"model", "results", b"results"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HeldPlan: _TypeAlias = HeldPlan  # noqa: Y015
+
+@_typing.final
 class FindCandidatesRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     MINE_FIELD_NUMBER: _builtins.int
     VALUATION_FIELD_NUMBER: _builtins.int
     DESIGN_FIELD_NUMBER: _builtins.int
+    HELD_FIELD_NUMBER: _builtins.int
+    ALL_GROUND_FIELD_NUMBER: _builtins.int
+    all_ground: _builtins.bool
+    """Assume no shell, however large the problem becomes."""
     @_builtins.property
     def mine(self) -> _worker_pb2.Mine: ...
     @_builtins.property
@@ -91,16 +135,22 @@ class FindCandidatesRequest(_message.Message):
     def design(self) -> _types_pb2.Artifact:
         """If set, the candidates are the benches of these pushbacks."""
 
+    @_builtins.property
+    def held(self) -> Global___HeldPlan:
+        """With a design, only to check that it is for the same blocks."""
+
     def __init__(
         self,
         *,
         mine: _worker_pb2.Mine | None = ...,
         valuation: _types_pb2.Artifact | None = ...,
         design: _types_pb2.Artifact | None = ...,
+        held: Global___HeldPlan | None = ...,
+        all_ground: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "held", b"held", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["all_ground", b"all_ground", "design", b"design", "held", b"held", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -114,6 +164,12 @@ class FindCandidatesResponse(_message.Message):
     CANDIDATES_FIELD_NUMBER: _builtins.int
     PIT_FIELD_NUMBER: _builtins.int
     REMARKS_FIELD_NUMBER: _builtins.int
+    RESTRICTED_FIELD_NUMBER: _builtins.int
+    LEAVES_ROCK_HANGING_FIELD_NUMBER: _builtins.int
+    restricted: _builtins.bool
+    """They keep to a shell or to automatic pushbacks, so the study may have a plan where they have none."""
+    leaves_rock_hanging: _builtins.bool
+    """The design is steeper than the slopes, so no block bound covers it."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -131,10 +187,12 @@ class FindCandidatesResponse(_message.Message):
         candidates: _types_pb2.Artifact | None = ...,
         pit: _types_pb2.Artifact | None = ...,
         remarks: _worker_pb2.Remarks | None = ...,
+        restricted: _builtins.bool = ...,
+        leaves_rock_hanging: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["candidates", b"candidates", "pit", b"pit", "progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["candidates", b"candidates", "pit", b"pit", "progress", b"progress", "remarks", b"remarks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["candidates", b"candidates", "leaves_rock_hanging", b"leaves_rock_hanging", "pit", b"pit", "progress", b"progress", "remarks", b"remarks", "restricted", b"restricted"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -148,6 +206,7 @@ class DesignPushbacksRequest(_message.Message):
     VALUATION_FIELD_NUMBER: _builtins.int
     BUDGET_FIELD_NUMBER: _builtins.int
     LABELS_ONLY_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     labels_only: _builtins.bool
     """They bind nothing, so even tonnages will do, and there are no remarks."""
     @_builtins.property
@@ -160,6 +219,10 @@ class DesignPushbacksRequest(_message.Message):
     def budget(self) -> _worker_pb2.Budget:
         """For choosing the boundaries by NPV."""
 
+    @_builtins.property
+    def start(self) -> _worker_pb2.WarmStart:
+        """Its solution is what an interrupted design of these stages saved."""
+
     def __init__(
         self,
         *,
@@ -167,10 +230,11 @@ class DesignPushbacksRequest(_message.Message):
         valuation: _types_pb2.Artifact | None = ...,
         budget: _worker_pb2.Budget | None = ...,
         labels_only: _builtins.bool = ...,
+        start: _worker_pb2.WarmStart | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "mine", b"mine", "start", b"start", "valuation", b"valuation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "labels_only", b"labels_only", "mine", b"mine", "valuation", b"valuation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "labels_only", b"labels_only", "mine", b"mine", "start", b"start", "valuation", b"valuation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -27,7 +27,7 @@ from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpitwise/v1/relaxation.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\x85\x01\n\x10\x46ormulateRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\ncandidates\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\x8f\x01\n\x11\x46ormulateResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x14\n\x0cmemory_bytes\x18\x03 \x01(\x03\x12\x15\n\rbound_assumes\x18\x04 \x03(\t\"K\n\x12\x46indWindowsRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06\x62locks\x18\x02 \x01(\x03\"\xc9\x01\n\x13\x46indWindowsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07windows\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x11\n\tvariables\x18\x03 \x01(\x03\x12\x16\n\x0evariables_kept\x18\x04 \x01(\x03\x12$\n\x07remarks\x18\x05 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x12\n\nimpossible\x18\x06 \x01(\x08\"\x92\x01\n\x10\x46indBoundRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\r\n\x05plain\x18\x03 \x01(\x08\x12$\n\x05start\x18\n \x01(\x0b\x32\x15.pitwise.v1.WarmStart\"\xe6\x01\n\x11\x46indBoundResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12(\n\nrelaxation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\x05\x62ound\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08lp_bound\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nstopped_by\x18\x05 \x01(\t\x12\x11\n\tvariables\x18\x06 \x01(\x03\x12\x16\n\x0evariables_kept\x18\x07 \x01(\x03\x42\x08\n\x06_boundB\x0b\n\t_lp_bound\"\x85\x01\n\x15\x45xplainClashesRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07outcome\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x1e\n\x04mine\x18\x03 \x01(\x0b\x32\x10.pitwise.v1.Mine\"x\n\x16\x45xplainClashesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x0c\n\x04text\x18\x02 \x01(\t\x12(\n\x07\x63lashes\x18\x03 \x03(\x0b\x32\x17.google.protobuf.Struct2\xd8\x02\n\x11RelaxationService\x12J\n\tFormulate\x12\x1c.pitwise.v1.FormulateRequest\x1a\x1d.pitwise.v1.FormulateResponse0\x01\x12P\n\x0b\x46indWindows\x12\x1e.pitwise.v1.FindWindowsRequest\x1a\x1f.pitwise.v1.FindWindowsResponse0\x01\x12J\n\tFindBound\x12\x1c.pitwise.v1.FindBoundRequest\x1a\x1d.pitwise.v1.FindBoundResponse0\x01\x12Y\n\x0e\x45xplainClashes\x12!.pitwise.v1.ExplainClashesRequest\x1a\".pitwise.v1.ExplainClashesResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpitwise/v1/relaxation.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\x85\x01\n\x10\x46ormulateRequest\x12\x1e\n\x04mine\x18\x01 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\ncandidates\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"\xab\x01\n\x11\x46ormulateResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x14\n\x0cmemory_bytes\x18\x03 \x01(\x03\x12\x15\n\rbound_assumes\x18\x04 \x03(\t\x12\x1a\n\x12\x62ound_memory_bytes\x18\x05 \x01(\x03\"K\n\x12\x46indWindowsRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06\x62locks\x18\x02 \x01(\x03\"\xc9\x01\n\x13\x46indWindowsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12%\n\x07windows\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x11\n\tvariables\x18\x03 \x01(\x03\x12\x16\n\x0evariables_kept\x18\x04 \x01(\x03\x12$\n\x07remarks\x18\x05 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x12\n\nimpossible\x18\x06 \x01(\x08\"\x92\x01\n\x10\x46indBoundRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\r\n\x05plain\x18\x03 \x01(\x08\x12$\n\x05start\x18\n \x01(\x0b\x32\x15.pitwise.v1.WarmStart\"\xe6\x01\n\x11\x46indBoundResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12(\n\nrelaxation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\x05\x62ound\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08lp_bound\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nstopped_by\x18\x05 \x01(\t\x12\x11\n\tvariables\x18\x06 \x01(\x03\x12\x16\n\x0evariables_kept\x18\x07 \x01(\x03\x42\x08\n\x06_boundB\x0b\n\t_lp_bound\"\xb0\x02\n\x15\x45xplainClashesRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07outcome\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x1e\n\x04mine\x18\x03 \x01(\x0b\x32\x10.pitwise.v1.Mine\x12\'\n\tvaluation\x18\x04 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\ncandidates\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x06\x64\x65sign\x18\x06 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0c\n\x04held\x18\x07 \x01(\x08\x12\"\n\x06\x62udget\x18\x08 \x01(\x0b\x32\x12.pitwise.v1.Budget\"\xbe\x01\n\x16\x45xplainClashesResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x0c\n\x04text\x18\x02 \x01(\t\x12(\n\x07\x63lashes\x18\x03 \x03(\x0b\x32\x17.google.protobuf.Struct\x12*\n\tconflicts\x18\x04 \x03(\x0b\x32\x17.google.protobuf.Struct\x12\x18\n\x10\x63onflicts_assume\x18\x05 \x03(\t2\xd8\x02\n\x11RelaxationService\x12J\n\tFormulate\x12\x1c.pitwise.v1.FormulateRequest\x1a\x1d.pitwise.v1.FormulateResponse0\x01\x12P\n\x0b\x46indWindows\x12\x1e.pitwise.v1.FindWindowsRequest\x1a\x1f.pitwise.v1.FindWindowsResponse0\x01\x12J\n\tFindBound\x12\x1c.pitwise.v1.FindBoundRequest\x1a\x1d.pitwise.v1.FindBoundResponse0\x01\x12Y\n\x0e\x45xplainClashes\x12!.pitwise.v1.ExplainClashesRequest\x1a\".pitwise.v1.ExplainClashesResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,19 +37,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FORMULATEREQUEST']._serialized_start=123
   _globals['_FORMULATEREQUEST']._serialized_end=256
   _globals['_FORMULATERESPONSE']._serialized_start=259
-  _globals['_FORMULATERESPONSE']._serialized_end=402
-  _globals['_FINDWINDOWSREQUEST']._serialized_start=404
-  _globals['_FINDWINDOWSREQUEST']._serialized_end=479
-  _globals['_FINDWINDOWSRESPONSE']._serialized_start=482
-  _globals['_FINDWINDOWSRESPONSE']._serialized_end=683
-  _globals['_FINDBOUNDREQUEST']._serialized_start=686
-  _globals['_FINDBOUNDREQUEST']._serialized_end=832
-  _globals['_FINDBOUNDRESPONSE']._serialized_start=835
-  _globals['_FINDBOUNDRESPONSE']._serialized_end=1065
-  _globals['_EXPLAINCLASHESREQUEST']._serialized_start=1068
-  _globals['_EXPLAINCLASHESREQUEST']._serialized_end=1201
-  _globals['_EXPLAINCLASHESRESPONSE']._serialized_start=1203
-  _globals['_EXPLAINCLASHESRESPONSE']._serialized_end=1323
-  _globals['_RELAXATIONSERVICE']._serialized_start=1326
-  _globals['_RELAXATIONSERVICE']._serialized_end=1670
+  _globals['_FORMULATERESPONSE']._serialized_end=430
+  _globals['_FINDWINDOWSREQUEST']._serialized_start=432
+  _globals['_FINDWINDOWSREQUEST']._serialized_end=507
+  _globals['_FINDWINDOWSRESPONSE']._serialized_start=510
+  _globals['_FINDWINDOWSRESPONSE']._serialized_end=711
+  _globals['_FINDBOUNDREQUEST']._serialized_start=714
+  _globals['_FINDBOUNDREQUEST']._serialized_end=860
+  _globals['_FINDBOUNDRESPONSE']._serialized_start=863
+  _globals['_FINDBOUNDRESPONSE']._serialized_end=1093
+  _globals['_EXPLAINCLASHESREQUEST']._serialized_start=1096
+  _globals['_EXPLAINCLASHESREQUEST']._serialized_end=1400
+  _globals['_EXPLAINCLASHESRESPONSE']._serialized_start=1403
+  _globals['_EXPLAINCLASHESRESPONSE']._serialized_end=1593
+  _globals['_RELAXATIONSERVICE']._serialized_start=1596
+  _globals['_RELAXATIONSERVICE']._serialized_end=1940
 # @@protoc_insertion_point(module_scope)

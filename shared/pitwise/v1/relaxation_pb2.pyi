@@ -59,8 +59,11 @@ class FormulateResponse(_message.Message):
     PROBLEM_FIELD_NUMBER: _builtins.int
     MEMORY_BYTES_FIELD_NUMBER: _builtins.int
     BOUND_ASSUMES_FIELD_NUMBER: _builtins.int
+    BOUND_MEMORY_BYTES_FIELD_NUMBER: _builtins.int
     memory_bytes: _builtins.int
     """The estimated peak of solving it."""
+    bound_memory_bytes: _builtins.int
+    """The estimated peak of only bounding it."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -76,10 +79,11 @@ class FormulateResponse(_message.Message):
         problem: _types_pb2.Artifact | None = ...,
         memory_bytes: _builtins.int = ...,
         bound_assumes: _abc.Iterable[_builtins.str] | None = ...,
+        bound_memory_bytes: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem", "progress", b"progress"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound_assumes", b"bound_assumes", "memory_bytes", b"memory_bytes", "problem", b"problem", "progress", b"progress"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound_assumes", b"bound_assumes", "bound_memory_bytes", b"bound_memory_bytes", "memory_bytes", b"memory_bytes", "problem", b"problem", "progress", b"progress"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -239,6 +243,13 @@ class ExplainClashesRequest(_message.Message):
     PROBLEM_FIELD_NUMBER: _builtins.int
     OUTCOME_FIELD_NUMBER: _builtins.int
     MINE_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    CANDIDATES_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
+    HELD_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    held: _builtins.bool
+    """The candidates keep to another plan, so they stand whatever is eased."""
     @_builtins.property
     def problem(self) -> _types_pb2.Artifact: ...
     @_builtins.property
@@ -249,16 +260,33 @@ class ExplainClashesRequest(_message.Message):
     def mine(self) -> _worker_pb2.Mine:
         """To name the study's areas."""
 
+    @_builtins.property
+    def valuation(self) -> _types_pb2.Artifact:
+        """With these, a study is tried with its limits dropped and eased. The valuation is unset for MineLib."""
+
+    @_builtins.property
+    def candidates(self) -> _types_pb2.Artifact: ...
+    @_builtins.property
+    def design(self) -> _types_pb2.Artifact:
+        """Set if the candidates are the benches of these pushbacks."""
+
+    @_builtins.property
+    def budget(self) -> _worker_pb2.Budget: ...
     def __init__(
         self,
         *,
         problem: _types_pb2.Artifact | None = ...,
         outcome: _types_pb2.Artifact | None = ...,
         mine: _worker_pb2.Mine | None = ...,
+        valuation: _types_pb2.Artifact | None = ...,
+        candidates: _types_pb2.Artifact | None = ...,
+        design: _types_pb2.Artifact | None = ...,
+        held: _builtins.bool = ...,
+        budget: _worker_pb2.Budget | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "outcome", b"outcome", "problem", b"problem"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "candidates", b"candidates", "design", b"design", "mine", b"mine", "outcome", b"outcome", "problem", b"problem", "valuation", b"valuation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mine", b"mine", "outcome", b"outcome", "problem", b"problem"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "candidates", b"candidates", "design", b"design", "held", b"held", "mine", b"mine", "outcome", b"outcome", "problem", b"problem", "valuation", b"valuation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -271,6 +299,8 @@ class ExplainClashesResponse(_message.Message):
     PROGRESS_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
     CLASHES_FIELD_NUMBER: _builtins.int
+    CONFLICTS_FIELD_NUMBER: _builtins.int
+    CONFLICTS_ASSUME_FIELD_NUMBER: _builtins.int
     text: _builtins.str
     """The limits and periods that clash, and by how much."""
     @_builtins.property
@@ -279,16 +309,26 @@ class ExplainClashesResponse(_message.Message):
     def clashes(self) -> _containers.RepeatedCompositeFieldContainer[_struct_pb2.Struct]:
         """The same one by one, as in Summary.violations."""
 
+    @_builtins.property
+    def conflicts(self) -> _containers.RepeatedCompositeFieldContainer[_struct_pb2.Struct]:
+        """Each limit in conflict, with a value that would work."""
+
+    @_builtins.property
+    def conflicts_assume(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Restrictions under which those limits were shown to conflict."""
+
     def __init__(
         self,
         *,
         progress: _types_pb2.Progress | None = ...,
         text: _builtins.str = ...,
         clashes: _abc.Iterable[_struct_pb2.Struct] | None = ...,
+        conflicts: _abc.Iterable[_struct_pb2.Struct] | None = ...,
+        conflicts_assume: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clashes", b"clashes", "progress", b"progress", "text", b"text"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clashes", b"clashes", "conflicts", b"conflicts", "conflicts_assume", b"conflicts_assume", "progress", b"progress", "text", b"text"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

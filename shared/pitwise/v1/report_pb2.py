@@ -27,7 +27,7 @@ from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/report.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xd1\x01\n\x12WriteReportRequest\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07summary\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x04 \x01(\x08\x12#\n\x05given\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x13\n\x0btables_only\x18\n \x01(\x08\"^\n\x13WriteReportResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\"\x9c\x01\n\x18WriteShovelReportRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07replays\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07summary\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x04 \x01(\x08\"d\n\x19WriteShovelReportResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\"\x96\x01\n\x0fScenarioOutcome\x12&\n\x08scenario\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Scenario\x12$\n\x07summary\x18\x02 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12%\n\x07results\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06\x66older\x18\x04 \x01(\t\"\x7f\n\x17\x43ompareScenariosRequest\x12-\n\x08outcomes\x18\x01 \x03(\x0b\x32\x1b.pitwise.v1.ScenarioOutcome\x12$\n\x07summary\x18\x02 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x03 \x01(\x08\"\x9b\x01\n\x18\x43ompareScenariosResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\x12(\n\x07\x64\x65tails\x18\x03 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x0c\n\x04text\x18\x04 \x01(\t2\xa6\x02\n\rReportService\x12P\n\x0bWriteReport\x12\x1e.pitwise.v1.WriteReportRequest\x1a\x1f.pitwise.v1.WriteReportResponse0\x01\x12\x62\n\x11WriteShovelReport\x12$.pitwise.v1.WriteShovelReportRequest\x1a%.pitwise.v1.WriteShovelReportResponse0\x01\x12_\n\x10\x43ompareScenarios\x12#.pitwise.v1.CompareScenariosRequest\x1a$.pitwise.v1.CompareScenariosResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/report.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xd1\x01\n\x12WriteReportRequest\x12%\n\x07results\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12#\n\x05model\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07summary\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x04 \x01(\x08\x12#\n\x05given\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x13\n\x0btables_only\x18\n \x01(\x08\"^\n\x13WriteReportResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\"\xc1\x01\n\x18WriteShovelReportRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07replays\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07summary\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x04 \x01(\x08\x12#\n\x05risks\x18\x05 \x01(\x0b\x32\x14.pitwise.v1.Artifact\"d\n\x19WriteShovelReportResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\"\xad\x01\n\x0fScenarioOutcome\x12&\n\x08scenario\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Scenario\x12$\n\x07summary\x18\x02 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12%\n\x07results\x18\x03 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06\x66older\x18\x04 \x01(\t\x12\x15\n\rmines_nothing\x18\x05 \x01(\x08\"\x7f\n\x17\x43ompareScenariosRequest\x12-\n\x08outcomes\x18\x01 \x03(\x0b\x32\x1b.pitwise.v1.ScenarioOutcome\x12$\n\x07summary\x18\x02 \x01(\x0b\x32\x13.pitwise.v1.Summary\x12\x0f\n\x07parquet\x18\x03 \x01(\x08\"\x9b\x01\n\x18\x43ompareScenariosResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\x12(\n\x07\x64\x65tails\x18\x03 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x0c\n\x04text\x18\x04 \x01(\t2\xa6\x02\n\rReportService\x12P\n\x0bWriteReport\x12\x1e.pitwise.v1.WriteReportRequest\x1a\x1f.pitwise.v1.WriteReportResponse0\x01\x12\x62\n\x11WriteShovelReport\x12$.pitwise.v1.WriteShovelReportRequest\x1a%.pitwise.v1.WriteShovelReportResponse0\x01\x12_\n\x10\x43ompareScenarios\x12#.pitwise.v1.CompareScenariosRequest\x1a$.pitwise.v1.CompareScenariosResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,15 +39,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WRITEREPORTRESPONSE']._serialized_start=330
   _globals['_WRITEREPORTRESPONSE']._serialized_end=424
   _globals['_WRITESHOVELREPORTREQUEST']._serialized_start=427
-  _globals['_WRITESHOVELREPORTREQUEST']._serialized_end=583
-  _globals['_WRITESHOVELREPORTRESPONSE']._serialized_start=585
-  _globals['_WRITESHOVELREPORTRESPONSE']._serialized_end=685
-  _globals['_SCENARIOOUTCOME']._serialized_start=688
-  _globals['_SCENARIOOUTCOME']._serialized_end=838
-  _globals['_COMPARESCENARIOSREQUEST']._serialized_start=840
-  _globals['_COMPARESCENARIOSREQUEST']._serialized_end=967
-  _globals['_COMPARESCENARIOSRESPONSE']._serialized_start=970
-  _globals['_COMPARESCENARIOSRESPONSE']._serialized_end=1125
-  _globals['_REPORTSERVICE']._serialized_start=1128
-  _globals['_REPORTSERVICE']._serialized_end=1422
+  _globals['_WRITESHOVELREPORTREQUEST']._serialized_end=620
+  _globals['_WRITESHOVELREPORTRESPONSE']._serialized_start=622
+  _globals['_WRITESHOVELREPORTRESPONSE']._serialized_end=722
+  _globals['_SCENARIOOUTCOME']._serialized_start=725
+  _globals['_SCENARIOOUTCOME']._serialized_end=898
+  _globals['_COMPARESCENARIOSREQUEST']._serialized_start=900
+  _globals['_COMPARESCENARIOSREQUEST']._serialized_end=1027
+  _globals['_COMPARESCENARIOSRESPONSE']._serialized_start=1030
+  _globals['_COMPARESCENARIOSRESPONSE']._serialized_end=1185
+  _globals['_REPORTSERVICE']._serialized_start=1188
+  _globals['_REPORTSERVICE']._serialized_end=1482
 # @@protoc_insertion_point(module_scope)

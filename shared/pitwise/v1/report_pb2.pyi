@@ -97,6 +97,7 @@ class WriteShovelReportRequest(_message.Message):
     REPLAYS_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     PARQUET_FIELD_NUMBER: _builtins.int
+    RISKS_FIELD_NUMBER: _builtins.int
     parquet: _builtins.bool
     """Write the tables as Parquet too."""
     @_builtins.property
@@ -107,6 +108,10 @@ class WriteShovelReportRequest(_message.Message):
 
     @_builtins.property
     def summary(self) -> _types_pb2.Summary: ...
+    @_builtins.property
+    def risks(self) -> _types_pb2.Artifact:
+        """From SimulateShovels, if it ran."""
+
     def __init__(
         self,
         *,
@@ -114,10 +119,11 @@ class WriteShovelReportRequest(_message.Message):
         replays: _types_pb2.Artifact | None = ...,
         summary: _types_pb2.Summary | None = ...,
         parquet: _builtins.bool = ...,
+        risks: _types_pb2.Artifact | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "replays", b"replays", "summary", b"summary"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "replays", b"replays", "risks", b"risks", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "parquet", b"parquet", "replays", b"replays", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "parquet", b"parquet", "replays", b"replays", "risks", b"risks", "summary", b"summary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -157,8 +163,11 @@ class ScenarioOutcome(_message.Message):
     SUMMARY_FIELD_NUMBER: _builtins.int
     RESULTS_FIELD_NUMBER: _builtins.int
     FOLDER_FIELD_NUMBER: _builtins.int
+    MINES_NOTHING_FIELD_NUMBER: _builtins.int
     folder: _builtins.str
     """Where its files are among the job's. Empty if it has none."""
+    mines_nothing: _builtins.bool
+    """Its best plan is empty. The summary then has no NPV, and its message says so."""
     @_builtins.property
     def scenario(self) -> _worker_pb2.Scenario: ...
     @_builtins.property
@@ -176,10 +185,11 @@ class ScenarioOutcome(_message.Message):
         summary: _types_pb2.Summary | None = ...,
         results: _types_pb2.Artifact | None = ...,
         folder: _builtins.str = ...,
+        mines_nothing: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["results", b"results", "scenario", b"scenario", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["folder", b"folder", "results", b"results", "scenario", b"scenario", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["folder", b"folder", "mines_nothing", b"mines_nothing", "results", b"results", "scenario", b"scenario", "summary", b"summary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

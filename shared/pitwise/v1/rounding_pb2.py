@@ -26,7 +26,7 @@ from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19pitwise/v1/rounding.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xc8\x01\n\x13\x46indScheduleRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\nrelaxation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\x16\n\x0e\x62y_bench_phase\x18\x04 \x01(\x08\x12$\n\x05start\x18\n \x01(\x0b\x32\x15.pitwise.v1.WarmStart\"\xde\x02\n\x14\x46indScheduleResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12&\n\x08solution\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\x12\n\nstopped_by\x18\x04 \x01(\t\x12\x10\n\x03npv\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08lp_bound\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x15\n\rbound_assumes\x18\x08 \x03(\t\x12+\n\rwithout_width\x18\x0c \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x1d\n\x10\x62ound_given_arcs\x18\r \x01(\x01H\x03\x88\x01\x01\x42\x06\n\x04_npvB\x08\n\x06_boundB\x0b\n\t_lp_boundB\x13\n\x11_bound_given_arcs2f\n\x0fRoundingService\x12S\n\x0c\x46indSchedule\x12\x1f.pitwise.v1.FindScheduleRequest\x1a .pitwise.v1.FindScheduleResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19pitwise/v1/rounding.proto\x12\npitwise.v1\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\xc8\x01\n\x13\x46indScheduleRequest\x12%\n\x07problem\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12(\n\nrelaxation\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12\x16\n\x0e\x62y_bench_phase\x18\x04 \x01(\x08\x12$\n\x05start\x18\n \x01(\x0b\x32\x15.pitwise.v1.WarmStart\"\x89\x03\n\x14\x46indScheduleResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12&\n\x08solution\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\x12\n\nstopped_by\x18\x04 \x01(\t\x12\x10\n\x03npv\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08lp_bound\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x15\n\rbound_assumes\x18\x08 \x03(\t\x12+\n\rwithout_width\x18\x0c \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x1d\n\x10\x62ound_given_arcs\x18\r \x01(\x01H\x03\x88\x01\x01\x12\x11\n\tvariables\x18\x0e \x01(\x03\x12\x16\n\x0evariables_kept\x18\x0f \x01(\x03\x42\x06\n\x04_npvB\x08\n\x06_boundB\x0b\n\t_lp_boundB\x13\n\x11_bound_given_arcs2f\n\x0fRoundingService\x12S\n\x0c\x46indSchedule\x12\x1f.pitwise.v1.FindScheduleRequest\x1a .pitwise.v1.FindScheduleResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,7 +36,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FINDSCHEDULEREQUEST']._serialized_start=91
   _globals['_FINDSCHEDULEREQUEST']._serialized_end=291
   _globals['_FINDSCHEDULERESPONSE']._serialized_start=294
-  _globals['_FINDSCHEDULERESPONSE']._serialized_end=644
-  _globals['_ROUNDINGSERVICE']._serialized_start=646
-  _globals['_ROUNDINGSERVICE']._serialized_end=748
+  _globals['_FINDSCHEDULERESPONSE']._serialized_end=687
+  _globals['_ROUNDINGSERVICE']._serialized_start=689
+  _globals['_ROUNDINGSERVICE']._serialized_end=791
 # @@protoc_insertion_point(module_scope)

@@ -30,11 +30,13 @@ class FindScheduleRequest(_message.Message):
     BY_BENCH_PHASE_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     by_bench_phase: _builtins.bool
-    """The problem's units are benches of pushbacks."""
+    """Has no effect: the problem says what its units are."""
     @_builtins.property
     def problem(self) -> _types_pb2.Artifact: ...
     @_builtins.property
-    def relaxation(self) -> _types_pb2.Artifact: ...
+    def relaxation(self) -> _types_pb2.Artifact:
+        """Unset: it is solved here, after a first plan."""
+
     @_builtins.property
     def budget(self) -> _worker_pb2.Budget: ...
     @_builtins.property
@@ -72,12 +74,18 @@ class FindScheduleResponse(_message.Message):
     BOUND_ASSUMES_FIELD_NUMBER: _builtins.int
     WITHOUT_WIDTH_FIELD_NUMBER: _builtins.int
     BOUND_GIVEN_ARCS_FIELD_NUMBER: _builtins.int
+    VARIABLES_FIELD_NUMBER: _builtins.int
+    VARIABLES_KEPT_FIELD_NUMBER: _builtins.int
     status: _builtins.str
     stopped_by: _builtins.str
     npv: _builtins.float
     bound: _builtins.float
     lp_bound: _builtins.float
     bound_given_arcs: _builtins.float
+    variables: _builtins.int
+    """Units x periods."""
+    variables_kept: _builtins.int
+    """Those inside the time windows."""
     @_builtins.property
     def progress(self) -> _types_pb2.Progress: ...
     @_builtins.property
@@ -101,10 +109,12 @@ class FindScheduleResponse(_message.Message):
         bound_assumes: _abc.Iterable[_builtins.str] | None = ...,
         without_width: _types_pb2.Artifact | None = ...,
         bound_given_arcs: _builtins.float | None = ...,
+        variables: _builtins.int = ...,
+        variables_kept: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "bound", b"bound", "bound_given_arcs", b"bound_given_arcs", "lp_bound", b"lp_bound", "npv", b"npv", "progress", b"progress", "solution", b"solution", "without_width", b"without_width"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "bound", b"bound", "bound_assumes", b"bound_assumes", "bound_given_arcs", b"bound_given_arcs", "lp_bound", b"lp_bound", "npv", b"npv", "progress", b"progress", "solution", b"solution", "status", b"status", "stopped_by", b"stopped_by", "without_width", b"without_width"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "bound", b"bound", "bound_assumes", b"bound_assumes", "bound_given_arcs", b"bound_given_arcs", "lp_bound", b"lp_bound", "npv", b"npv", "progress", b"progress", "solution", b"solution", "status", b"status", "stopped_by", b"stopped_by", "variables", b"variables", "variables_kept", b"variables_kept", "without_width", b"without_width"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015

@@ -226,6 +226,9 @@ class ShovelCase(_message.Message):
         START_SECTOR_FIELD_NUMBER: _builtins.int
         MAX_MOVES_FIELD_NUMBER: _builtins.int
         TRAVEL_COST_PER_H_FIELD_NUMBER: _builtins.int
+        MTBF_H_FIELD_NUMBER: _builtins.int
+        MTTR_H_FIELD_NUMBER: _builtins.int
+        THROUGHPUT_CV_FIELD_NUMBER: _builtins.int
         shovel: _builtins.str
         throughput_t_per_h: _builtins.float
         max_utilization_pct: _builtins.float
@@ -235,6 +238,11 @@ class ShovelCase(_message.Message):
         max_moves: _builtins.int
         """Unset: the case's."""
         travel_cost_per_h: _builtins.float
+        mtbf_h: _builtins.float
+        """Set each of these three for all shovels, or for none."""
+        mttr_h: _builtins.float
+        """0: it never breaks down."""
+        throughput_cv: _builtins.float
         def __init__(
             self,
             *,
@@ -245,14 +253,30 @@ class ShovelCase(_message.Message):
             start_sector: _builtins.str = ...,
             max_moves: _builtins.int | None = ...,
             travel_cost_per_h: _builtins.float = ...,
+            mtbf_h: _builtins.float | None = ...,
+            mttr_h: _builtins.float | None = ...,
+            throughput_cv: _builtins.float | None = ...,
         ) -> None: ...
-        _HasFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "max_moves", b"max_moves"]  # noqa: Y015
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "_mtbf_h", b"_mtbf_h", "_mttr_h", b"_mttr_h", "_throughput_cv", b"_throughput_cv", "max_moves", b"max_moves", "mtbf_h", b"mtbf_h", "mttr_h", b"mttr_h", "throughput_cv", b"throughput_cv"]  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "max_moves", b"max_moves", "max_utilization_pct", b"max_utilization_pct", "shovel", b"shovel", "speed_km_per_h", b"speed_km_per_h", "start_sector", b"start_sector", "throughput_t_per_h", b"throughput_t_per_h", "travel_cost_per_h", b"travel_cost_per_h"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "_mtbf_h", b"_mtbf_h", "_mttr_h", b"_mttr_h", "_throughput_cv", b"_throughput_cv", "max_moves", b"max_moves", "max_utilization_pct", b"max_utilization_pct", "mtbf_h", b"mtbf_h", "mttr_h", b"mttr_h", "shovel", b"shovel", "speed_km_per_h", b"speed_km_per_h", "start_sector", b"start_sector", "throughput_cv", b"throughput_cv", "throughput_t_per_h", b"throughput_t_per_h", "travel_cost_per_h", b"travel_cost_per_h"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         _WhichOneofReturnType__max_moves: _TypeAlias = _typing.Literal["max_moves"]  # noqa: Y015
         _WhichOneofArgType__max_moves: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves"]  # noqa: Y015
+        _WhichOneofReturnType__mtbf_h: _TypeAlias = _typing.Literal["mtbf_h"]  # noqa: Y015
+        _WhichOneofArgType__mtbf_h: _TypeAlias = _typing.Literal["_mtbf_h", b"_mtbf_h"]  # noqa: Y015
+        _WhichOneofReturnType__mttr_h: _TypeAlias = _typing.Literal["mttr_h"]  # noqa: Y015
+        _WhichOneofArgType__mttr_h: _TypeAlias = _typing.Literal["_mttr_h", b"_mttr_h"]  # noqa: Y015
+        _WhichOneofReturnType__throughput_cv: _TypeAlias = _typing.Literal["throughput_cv"]  # noqa: Y015
+        _WhichOneofArgType__throughput_cv: _TypeAlias = _typing.Literal["_throughput_cv", b"_throughput_cv"]  # noqa: Y015
+        @_typing.overload
         def WhichOneof(self, oneof_group: _WhichOneofArgType__max_moves) -> _WhichOneofReturnType__max_moves | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__mtbf_h) -> _WhichOneofReturnType__mtbf_h | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__mttr_h) -> _WhichOneofReturnType__mttr_h | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__throughput_cv) -> _WhichOneofReturnType__throughput_cv | None: ...
 
     @_typing.final
     class Face(_message.Message):

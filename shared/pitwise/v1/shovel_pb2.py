@@ -22,26 +22,35 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 from pitwise.v1 import shovel_case_pb2 as pitwise_dot_v1_dot_shovel__case__pb2
 from pitwise.v1 import types_pb2 as pitwise_dot_v1_dot_types__pb2
 from pitwise.v1 import worker_pb2 as pitwise_dot_v1_dot_worker__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/shovel.proto\x12\npitwise.v1\x1a\x1cpitwise/v1/shovel_case.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\x88\x01\n\x0fReadCaseRequest\x12\"\n\x06inputs\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Inputs\x12$\n\x04\x63\x61se\x18\x02 \x01(\x0b\x32\x16.pitwise.v1.ShovelCase\x12+\n\x08rankings\x18\x03 \x03(\x0b\x32\x19.pitwise.v1.ShovelRanking\"\x9a\x01\n\x10ReadCaseResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\"\n\x04\x63\x61se\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07remarks\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x14\n\x0cmemory_bytes\x18\x04 \x01(\x03\"`\n\x16\x41llocateShovelsRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\"\x8a\x01\n\x17\x41llocateShovelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12#\n\x05plans\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\x12\n\nstopped_by\x18\x04 \x01(\t2\xb6\x01\n\rShovelService\x12G\n\x08ReadCase\x12\x1b.pitwise.v1.ReadCaseRequest\x1a\x1c.pitwise.v1.ReadCaseResponse0\x01\x12\\\n\x0f\x41llocateShovels\x12\".pitwise.v1.AllocateShovelsRequest\x1a#.pitwise.v1.AllocateShovelsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pitwise/v1/shovel.proto\x12\npitwise.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1cpitwise/v1/shovel_case.proto\x1a\x16pitwise/v1/types.proto\x1a\x17pitwise/v1/worker.proto\"\x88\x01\n\x0fReadCaseRequest\x12\"\n\x06inputs\x18\x01 \x01(\x0b\x32\x12.pitwise.v1.Inputs\x12$\n\x04\x63\x61se\x18\x02 \x01(\x0b\x32\x16.pitwise.v1.ShovelCase\x12+\n\x08rankings\x18\x03 \x03(\x0b\x32\x19.pitwise.v1.ShovelRanking\"\x9a\x01\n\x10ReadCaseResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\"\n\x04\x63\x61se\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12$\n\x07remarks\x18\x03 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12\x14\n\x0cmemory_bytes\x18\x04 \x01(\x03\"B\n\x10WriteCaseRequest\x12\x1e\n\x04plan\x18\x01 \x03(\x0b\x32\x10.pitwise.v1.File\x12\x0e\n\x06period\x18\x02 \x01(\x05\"\\\n\x11WriteCaseResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12\x1f\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x10.pitwise.v1.File\"\x86\x01\n\x16\x41llocateShovelsRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\"\n\x06\x62udget\x18\x02 \x01(\x0b\x32\x12.pitwise.v1.Budget\x12$\n\x05start\x18\x03 \x01(\x0b\x32\x15.pitwise.v1.WarmStart\"\x8a\x01\n\x17\x41llocateShovelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12#\n\x05plans\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\x12\n\nstopped_by\x18\x04 \x01(\t\"\x95\x01\n\x16SimulateShovelsRequest\x12\"\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12%\n\x07replays\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x0c\n\x04runs\x18\x03 \x01(\x05\x12\"\n\x06\x62udget\x18\x04 \x01(\x0b\x32\x12.pitwise.v1.Budget\"\xd8\x01\n\x17SimulateShovelsResponse\x12&\n\x08progress\x18\x01 \x01(\x0b\x32\x14.pitwise.v1.Progress\x12#\n\x05risks\x18\x02 \x01(\x0b\x32\x14.pitwise.v1.Artifact\x12\x12\n\nstopped_by\x18\x03 \x01(\t\x12$\n\x07remarks\x18\x04 \x01(\x0b\x32\x13.pitwise.v1.Remarks\x12(\n\x07\x64\x65tails\x18\x05 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x0c\n\x04text\x18\x06 \x01(\t2\xe0\x02\n\rShovelService\x12G\n\x08ReadCase\x12\x1b.pitwise.v1.ReadCaseRequest\x1a\x1c.pitwise.v1.ReadCaseResponse0\x01\x12\\\n\x0f\x41llocateShovels\x12\".pitwise.v1.AllocateShovelsRequest\x1a#.pitwise.v1.AllocateShovelsResponse0\x01\x12\\\n\x0fSimulateShovels\x12\".pitwise.v1.SimulateShovelsRequest\x1a#.pitwise.v1.SimulateShovelsResponse0\x01\x12J\n\tWriteCase\x12\x1c.pitwise.v1.WriteCaseRequest\x1a\x1d.pitwise.v1.WriteCaseResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pitwise.v1.shovel_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_READCASEREQUEST']._serialized_start=119
-  _globals['_READCASEREQUEST']._serialized_end=255
-  _globals['_READCASERESPONSE']._serialized_start=258
-  _globals['_READCASERESPONSE']._serialized_end=412
-  _globals['_ALLOCATESHOVELSREQUEST']._serialized_start=414
-  _globals['_ALLOCATESHOVELSREQUEST']._serialized_end=510
-  _globals['_ALLOCATESHOVELSRESPONSE']._serialized_start=513
-  _globals['_ALLOCATESHOVELSRESPONSE']._serialized_end=651
-  _globals['_SHOVELSERVICE']._serialized_start=654
-  _globals['_SHOVELSERVICE']._serialized_end=836
+  _globals['_READCASEREQUEST']._serialized_start=149
+  _globals['_READCASEREQUEST']._serialized_end=285
+  _globals['_READCASERESPONSE']._serialized_start=288
+  _globals['_READCASERESPONSE']._serialized_end=442
+  _globals['_WRITECASEREQUEST']._serialized_start=444
+  _globals['_WRITECASEREQUEST']._serialized_end=510
+  _globals['_WRITECASERESPONSE']._serialized_start=512
+  _globals['_WRITECASERESPONSE']._serialized_end=604
+  _globals['_ALLOCATESHOVELSREQUEST']._serialized_start=607
+  _globals['_ALLOCATESHOVELSREQUEST']._serialized_end=741
+  _globals['_ALLOCATESHOVELSRESPONSE']._serialized_start=744
+  _globals['_ALLOCATESHOVELSRESPONSE']._serialized_end=882
+  _globals['_SIMULATESHOVELSREQUEST']._serialized_start=885
+  _globals['_SIMULATESHOVELSREQUEST']._serialized_end=1034
+  _globals['_SIMULATESHOVELSRESPONSE']._serialized_start=1037
+  _globals['_SIMULATESHOVELSRESPONSE']._serialized_end=1253
+  _globals['_SHOVELSERVICE']._serialized_start=1256
+  _globals['_SHOVELSERVICE']._serialized_end=1608
 # @@protoc_insertion_point(module_scope)

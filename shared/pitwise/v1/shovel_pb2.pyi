@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import struct_pb2 as _struct_pb2
 from google.protobuf.internal import containers as _containers
 from pitwise.v1 import shovel_case_pb2 as _shovel_case_pb2
 from pitwise.v1 import types_pb2 as _types_pb2
@@ -86,26 +87,84 @@ class ReadCaseResponse(_message.Message):
 Global___ReadCaseResponse: _TypeAlias = ReadCaseResponse  # noqa: Y015
 
 @_typing.final
+class WriteCaseRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PLAN_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    period: _builtins.int
+    """From 1."""
+    @_builtins.property
+    def plan(self) -> _containers.RepeatedCompositeFieldContainer[_types_pb2.File]:
+        """As the inputs of a ShovelCaseJob."""
+
+    def __init__(
+        self,
+        *,
+        plan: _abc.Iterable[_types_pb2.File] | None = ...,
+        period: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["period", b"period", "plan", b"plan"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WriteCaseRequest: _TypeAlias = WriteCaseRequest  # noqa: Y015
+
+@_typing.final
+class WriteCaseResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[_types_pb2.File]:
+        """case.toml and its tables."""
+
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        files: _abc.Iterable[_types_pb2.File] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WriteCaseResponse: _TypeAlias = WriteCaseResponse  # noqa: Y015
+
+@_typing.final
 class AllocateShovelsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CASE_FIELD_NUMBER: _builtins.int
     BUDGET_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _types_pb2.Artifact: ...
     @_builtins.property
     def budget(self) -> _worker_pb2.Budget:
         """For all rankings together."""
 
+    @_builtins.property
+    def start(self) -> _worker_pb2.WarmStart:
+        """Its solution is what an interrupted search of this case saved."""
+
     def __init__(
         self,
         *,
         case: _types_pb2.Artifact | None = ...,
         budget: _worker_pb2.Budget | None = ...,
+        start: _worker_pb2.WarmStart | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "case", b"case"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "case", b"case", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "case", b"case"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "case", b"case", "start", b"start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -146,3 +205,82 @@ class AllocateShovelsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AllocateShovelsResponse: _TypeAlias = AllocateShovelsResponse  # noqa: Y015
+
+@_typing.final
+class SimulateShovelsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    REPLAYS_FIELD_NUMBER: _builtins.int
+    RUNS_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    runs: _builtins.int
+    @_builtins.property
+    def case(self) -> _types_pb2.Artifact: ...
+    @_builtins.property
+    def replays(self) -> _types_pb2.Artifact:
+        """From the audit service."""
+
+    @_builtins.property
+    def budget(self) -> _worker_pb2.Budget:
+        """Its seed and its time limit count."""
+
+    def __init__(
+        self,
+        *,
+        case: _types_pb2.Artifact | None = ...,
+        replays: _types_pb2.Artifact | None = ...,
+        runs: _builtins.int = ...,
+        budget: _worker_pb2.Budget | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "case", b"case", "replays", b"replays"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "case", b"case", "replays", b"replays", "runs", b"runs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SimulateShovelsRequest: _TypeAlias = SimulateShovelsRequest  # noqa: Y015
+
+@_typing.final
+class SimulateShovelsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    RISKS_FIELD_NUMBER: _builtins.int
+    STOPPED_BY_FIELD_NUMBER: _builtins.int
+    REMARKS_FIELD_NUMBER: _builtins.int
+    DETAILS_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    stopped_by: _builtins.str
+    """done, or why there were fewer runs."""
+    text: _builtins.str
+    """The same, for the terminal."""
+    @_builtins.property
+    def progress(self) -> _types_pb2.Progress: ...
+    @_builtins.property
+    def risks(self) -> _types_pb2.Artifact:
+        """One for each ranking, for the report service."""
+
+    @_builtins.property
+    def remarks(self) -> _worker_pb2.Remarks: ...
+    @_builtins.property
+    def details(self) -> _struct_pb2.Struct:
+        """As in Summary, with those of the replays."""
+
+    def __init__(
+        self,
+        *,
+        progress: _types_pb2.Progress | None = ...,
+        risks: _types_pb2.Artifact | None = ...,
+        stopped_by: _builtins.str = ...,
+        remarks: _worker_pb2.Remarks | None = ...,
+        details: _struct_pb2.Struct | None = ...,
+        text: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["details", b"details", "progress", b"progress", "remarks", b"remarks", "risks", b"risks"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["details", b"details", "progress", b"progress", "remarks", b"remarks", "risks", b"risks", "stopped_by", b"stopped_by", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SimulateShovelsResponse: _TypeAlias = SimulateShovelsResponse  # noqa: Y015

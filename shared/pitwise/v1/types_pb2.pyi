@@ -149,20 +149,40 @@ class Progress(_message.Message):
     STAGE_FIELD_NUMBER: _builtins.int
     NPV_FIELD_NUMBER: _builtins.int
     BOUND_FIELD_NUMBER: _builtins.int
+    COMPILE_SECONDS_FIELD_NUMBER: _builtins.int
+    SAVED_SOLUTION_FIELD_NUMBER: _builtins.int
+    DRAINING_FIELD_NUMBER: _builtins.int
+    WORKER_MEMORY_BYTES_FIELD_NUMBER: _builtins.int
     stage: _builtins.str
     npv: _builtins.float
     """Of the best plan so far, before it is audited."""
     bound: _builtins.float
+    compile_seconds: _builtins.float
+    """The rest pass only from a worker to the orchestrator.
+    Spent compiling during this step so far, which no time limit counts.
+    """
+    draining: _builtins.bool
+    """The worker was told to stop, so losing it is not the step's fault."""
+    worker_memory_bytes: _builtins.int
+    """What it has for steps. In its first message."""
+    @_builtins.property
+    def saved_solution(self) -> Global___Artifact:
+        """The search's best plan, as a WarmStart takes it."""
+
     def __init__(
         self,
         *,
         stage: _builtins.str = ...,
         npv: _builtins.float | None = ...,
         bound: _builtins.float | None = ...,
+        compile_seconds: _builtins.float = ...,
+        saved_solution: Global___Artifact | None = ...,
+        draining: _builtins.bool = ...,
+        worker_memory_bytes: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_npv", b"_npv", "bound", b"bound", "npv", b"npv"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_npv", b"_npv", "bound", b"bound", "npv", b"npv", "saved_solution", b"saved_solution"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_npv", b"_npv", "bound", b"bound", "npv", b"npv", "stage", b"stage"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_npv", b"_npv", "bound", b"bound", "compile_seconds", b"compile_seconds", "draining", b"draining", "npv", b"npv", "saved_solution", b"saved_solution", "stage", b"stage", "worker_memory_bytes", b"worker_memory_bytes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
@@ -182,6 +202,26 @@ class Summary(_message.Message):
     """
 
     DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Sha256Entry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     SCHEMA_VERSION_FIELD_NUMBER: _builtins.int
     JOB_ID_FIELD_NUMBER: _builtins.int
@@ -211,11 +251,16 @@ class Summary(_message.Message):
     TIMING_FIELD_NUMBER: _builtins.int
     BLOCK_BOUND_FIELD_NUMBER: _builtins.int
     BLOCK_BOUND_ASSUMES_FIELD_NUMBER: _builtins.int
+    SHA256_FIELD_NUMBER: _builtins.int
     WIDTH_SATISFIED_FIELD_NUMBER: _builtins.int
     NPV_WITHOUT_WIDTH_FIELD_NUMBER: _builtins.int
     WIDTH_SATISFIED_WITHOUT_FIELD_NUMBER: _builtins.int
     NPV_LOST_TO_WIDTH_FIELD_NUMBER: _builtins.int
     BOUND_GIVEN_ARCS_FIELD_NUMBER: _builtins.int
+    NPV_AFTER_TAX_FIELD_NUMBER: _builtins.int
+    IRR_FIELD_NUMBER: _builtins.int
+    PAYBACK_YEARS_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
     schema_version: _builtins.int
     job_id: _builtins.str
     kind: _builtins.str
@@ -264,6 +309,12 @@ class Summary(_message.Message):
     """(npv_without_width - npv) / |npv_without_width|."""
     bound_given_arcs: _builtins.float
     """With width_method "arcs": valid only for plans that keep its arcs."""
+    npv_after_tax: _builtins.float
+    """Of a study's plan; the same as `npv` where there is no tax."""
+    irr: _builtins.float
+    """A fraction a year, after tax. Unset where it is undefined."""
+    payback_years: _builtins.float
+    """From the start, after tax. Unset if the plan never pays back."""
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was recognised, inferred or converted."""
@@ -288,6 +339,14 @@ class Summary(_message.Message):
 
     @_builtins.property
     def block_bound_assumes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def sha256(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Of each result file but summary.json, by name."""
+
+    @_builtins.property
+    def options(self) -> _struct_pb2.Struct:
+        """By option: the period in which it is bought, or null."""
+
     def __init__(
         self,
         *,
@@ -319,15 +378,20 @@ class Summary(_message.Message):
         timing: _builtins.str | None = ...,
         block_bound: _builtins.float | None = ...,
         block_bound_assumes: _abc.Iterable[_builtins.str] | None = ...,
+        sha256: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         width_satisfied: _builtins.float | None = ...,
         npv_without_width: _builtins.float | None = ...,
         width_satisfied_without: _builtins.float | None = ...,
         npv_lost_to_width: _builtins.float | None = ...,
         bound_given_arcs: _builtins.float | None = ...,
+        npv_after_tax: _builtins.float | None = ...,
+        irr: _builtins.float | None = ...,
+        payback_years: _builtins.float | None = ...,
+        options: _struct_pb2.Struct | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_npv_lost_to_width", b"_npv_lost_to_width", "_npv_without_width", b"_npv_without_width", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "_width_satisfied", b"_width_satisfied", "_width_satisfied_without", b"_width_satisfied_without", "block_bound", b"block_bound", "bound", b"bound", "bound_given_arcs", b"bound_given_arcs", "details", b"details", "gap", b"gap", "lp_bound", b"lp_bound", "npv", b"npv", "npv_lost_to_width", b"npv_lost_to_width", "npv_without_width", b"npv_without_width", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "width_satisfied", b"width_satisfied", "width_satisfied_without", b"width_satisfied_without"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_gap", b"_gap", "_irr", b"_irr", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_npv_after_tax", b"_npv_after_tax", "_npv_lost_to_width", b"_npv_lost_to_width", "_npv_without_width", b"_npv_without_width", "_payback_years", b"_payback_years", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "_width_satisfied", b"_width_satisfied", "_width_satisfied_without", b"_width_satisfied_without", "block_bound", b"block_bound", "bound", b"bound", "bound_given_arcs", b"bound_given_arcs", "details", b"details", "gap", b"gap", "irr", b"irr", "lp_bound", b"lp_bound", "npv", b"npv", "npv_after_tax", b"npv_after_tax", "npv_lost_to_width", b"npv_lost_to_width", "npv_without_width", b"npv_without_width", "options", b"options", "payback_years", b"payback_years", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "width_satisfied", b"width_satisfied", "width_satisfied_without", b"width_satisfied_without"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_gap", b"_gap", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_npv_lost_to_width", b"_npv_lost_to_width", "_npv_without_width", b"_npv_without_width", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "_width_satisfied", b"_width_satisfied", "_width_satisfied_without", b"_width_satisfied_without", "block_bound", b"block_bound", "block_bound_assumes", b"block_bound_assumes", "bound", b"bound", "bound_assumes", b"bound_assumes", "bound_given_arcs", b"bound_given_arcs", "details", b"details", "files", b"files", "gap", b"gap", "input", b"input", "input_hash", b"input_hash", "job_id", b"job_id", "kind", b"kind", "lp_bound", b"lp_bound", "message", b"message", "notes", b"notes", "npv", b"npv", "npv_lost_to_width", b"npv_lost_to_width", "npv_without_width", b"npv_without_width", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "schema_version", b"schema_version", "seconds", b"seconds", "seed", b"seed", "status", b"status", "stopped_by", b"stopped_by", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "version", b"version", "violations", b"violations", "warnings", b"warnings", "width_satisfied", b"width_satisfied", "width_satisfied_without", b"width_satisfied_without"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound", "_bound", b"_bound", "_bound_given_arcs", b"_bound_given_arcs", "_gap", b"_gap", "_irr", b"_irr", "_lp_bound", b"_lp_bound", "_npv", b"_npv", "_npv_after_tax", b"_npv_after_tax", "_npv_lost_to_width", b"_npv_lost_to_width", "_npv_without_width", b"_npv_without_width", "_payback_years", b"_payback_years", "_pit_blocks", b"_pit_blocks", "_pit_value", b"_pit_value", "_timing", b"_timing", "_variables", b"_variables", "_variables_saved", b"_variables_saved", "_width_satisfied", b"_width_satisfied", "_width_satisfied_without", b"_width_satisfied_without", "block_bound", b"block_bound", "block_bound_assumes", b"block_bound_assumes", "bound", b"bound", "bound_assumes", b"bound_assumes", "bound_given_arcs", b"bound_given_arcs", "details", b"details", "files", b"files", "gap", b"gap", "input", b"input", "input_hash", b"input_hash", "irr", b"irr", "job_id", b"job_id", "kind", b"kind", "lp_bound", b"lp_bound", "message", b"message", "notes", b"notes", "npv", b"npv", "npv_after_tax", b"npv_after_tax", "npv_lost_to_width", b"npv_lost_to_width", "npv_without_width", b"npv_without_width", "options", b"options", "payback_years", b"payback_years", "pit_blocks", b"pit_blocks", "pit_value", b"pit_value", "schema_version", b"schema_version", "seconds", b"seconds", "seed", b"seed", "sha256", b"sha256", "status", b"status", "stopped_by", b"stopped_by", "timing", b"timing", "variables", b"variables", "variables_saved", b"variables_saved", "version", b"version", "violations", b"violations", "warnings", b"warnings", "width_satisfied", b"width_satisfied", "width_satisfied_without", b"width_satisfied_without"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__block_bound: _TypeAlias = _typing.Literal["block_bound"]  # noqa: Y015
     _WhichOneofArgType__block_bound: _TypeAlias = _typing.Literal["_block_bound", b"_block_bound"]  # noqa: Y015
@@ -337,14 +401,20 @@ class Summary(_message.Message):
     _WhichOneofArgType__bound_given_arcs: _TypeAlias = _typing.Literal["_bound_given_arcs", b"_bound_given_arcs"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
+    _WhichOneofReturnType__irr: _TypeAlias = _typing.Literal["irr"]  # noqa: Y015
+    _WhichOneofArgType__irr: _TypeAlias = _typing.Literal["_irr", b"_irr"]  # noqa: Y015
     _WhichOneofReturnType__lp_bound: _TypeAlias = _typing.Literal["lp_bound"]  # noqa: Y015
     _WhichOneofArgType__lp_bound: _TypeAlias = _typing.Literal["_lp_bound", b"_lp_bound"]  # noqa: Y015
     _WhichOneofReturnType__npv: _TypeAlias = _typing.Literal["npv"]  # noqa: Y015
     _WhichOneofArgType__npv: _TypeAlias = _typing.Literal["_npv", b"_npv"]  # noqa: Y015
+    _WhichOneofReturnType__npv_after_tax: _TypeAlias = _typing.Literal["npv_after_tax"]  # noqa: Y015
+    _WhichOneofArgType__npv_after_tax: _TypeAlias = _typing.Literal["_npv_after_tax", b"_npv_after_tax"]  # noqa: Y015
     _WhichOneofReturnType__npv_lost_to_width: _TypeAlias = _typing.Literal["npv_lost_to_width"]  # noqa: Y015
     _WhichOneofArgType__npv_lost_to_width: _TypeAlias = _typing.Literal["_npv_lost_to_width", b"_npv_lost_to_width"]  # noqa: Y015
     _WhichOneofReturnType__npv_without_width: _TypeAlias = _typing.Literal["npv_without_width"]  # noqa: Y015
     _WhichOneofArgType__npv_without_width: _TypeAlias = _typing.Literal["_npv_without_width", b"_npv_without_width"]  # noqa: Y015
+    _WhichOneofReturnType__payback_years: _TypeAlias = _typing.Literal["payback_years"]  # noqa: Y015
+    _WhichOneofArgType__payback_years: _TypeAlias = _typing.Literal["_payback_years", b"_payback_years"]  # noqa: Y015
     _WhichOneofReturnType__pit_blocks: _TypeAlias = _typing.Literal["pit_blocks"]  # noqa: Y015
     _WhichOneofArgType__pit_blocks: _TypeAlias = _typing.Literal["_pit_blocks", b"_pit_blocks"]  # noqa: Y015
     _WhichOneofReturnType__pit_value: _TypeAlias = _typing.Literal["pit_value"]  # noqa: Y015
@@ -368,13 +438,19 @@ class Summary(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__irr) -> _WhichOneofReturnType__irr | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lp_bound) -> _WhichOneofReturnType__lp_bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__npv) -> _WhichOneofReturnType__npv | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__npv_after_tax) -> _WhichOneofReturnType__npv_after_tax | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__npv_lost_to_width) -> _WhichOneofReturnType__npv_lost_to_width | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__npv_without_width) -> _WhichOneofReturnType__npv_without_width | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__payback_years) -> _WhichOneofReturnType__payback_years | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pit_blocks) -> _WhichOneofReturnType__pit_blocks | None: ...
     @_typing.overload

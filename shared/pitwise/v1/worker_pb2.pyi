@@ -195,7 +195,7 @@ class WarmStart(_message.Message):
     def solution(self) -> _types_pb2.Artifact: ...
     @_builtins.property
     def results(self) -> _types_pb2.Artifact:
-        """In place of the two: an audited plan, which has no prices."""
+        """An audited plan, in place of the solution's. It has no prices of its own."""
 
     def __init__(
         self,

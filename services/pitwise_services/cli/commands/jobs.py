@@ -41,6 +41,8 @@ def run(arguments: Namespace) -> int:
 
 
 def _act(job: "pitwise.Job", arguments: Namespace) -> int:
+    if arguments.action == "resume" or (arguments.action == "fetch" and job.state in ("queued", "running")):
+        job._check_folder(running.out_folder(arguments, job.input, job.kind))
     match arguments.action:
         case "fetch":
             return running.deliver(job, arguments)

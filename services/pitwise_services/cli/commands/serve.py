@@ -10,8 +10,8 @@ import sys
 import threading
 from argparse import ArgumentParser, Namespace
 
-from pitwise._errors import InputError
-from pitwise._hosting.settings import SERVICES, Settings
+from pitwise_core.errors import InputError
+from pitwise_core.hosting.settings import SERVICES, Settings
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -23,8 +23,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from pitwise._hosting.logs import JsonLines
-    from pitwise._hosting.server import Server, refuse_if_exposed
+    from pitwise_core.hosting.logs import JsonLines
+    from pitwise_core.hosting.server import Server, refuse_if_exposed
 
     services = list(dict.fromkeys(arguments.services or SERVICES))
     if unknown := [name for name in services if name not in SERVICES]:

@@ -2,14 +2,15 @@
 
 from typing import Final
 
-from pitwise._control import OPTIMAL
-from pitwise._errors import audit_failure
 from pitwise.v1.audit_pb2 import Audit
-from pitwise.v1.worker_pb2 import Remarks
+from pitwise.v1.worker_pb2 import Remarks, WarmStart
+from pitwise_core.control import OPTIMAL
+from pitwise_core.errors import audit_failure
 from pitwise_services.orchestrator.run import Run
-from pitwise_services.orchestrator.workflows import stages
+from pitwise_services.orchestrator.workflows import steps
 from pitwise_services.orchestrator.workflows.merit import merit
-from pitwise_services.orchestrator.workflows.plan import find_plan, npv_tolerance
+from pitwise_services.orchestrator.workflows.searching import npv_tolerance
+from pitwise_services.orchestrator.workflows.simulations import find_as_asked
 
 # The fields of the summary that describe the search's own plan, or its lack of one.
 _OF_THE_SEARCH: Final = (
@@ -23,23 +24,21 @@ _OF_THE_SEARCH: Final = (
 )
 
 
-def improve(run: Run, imported: stages.Imported, stated: stages.Formulated, given: Audit) -> None:
+def improve(run: Run, imported: steps.Imported, stated: steps.Formulated, given: Audit) -> None:
     run.summary.details.update({"given_npv": given.npv, "given_violations": list(given.violations)})
     # Its shortfall would read as that of the plan which replaces it.
     run.remark(Remarks(warnings=[text for text in given.warnings if not text.startswith("mining.width")]))
     if given.short_of_width:
         note = f"the plan given misses mining.width_target: {given.width_satisfied:.1%} of its blocks comply"
         run.remark(Remarks(notes=[note]))
-    planned = find_plan(
-        run, imported, stated, rival=None if given.violations or given.short_of_width else given
-    )
+    planned = find_as_asked(run, imported, stated, WarmStart(results=given.results))
     if planned and (given.violations or merit(planned.audit) >= merit(given)):
-        stages.report(run, imported, planned.audit, given)
+        steps.report(run, imported, planned.audit, given)
     elif given.violations:
-        stages.report_pit(run, imported, stated.pit, given=given)
+        steps.report_pit(run, imported, stated.pit, given=given)
     else:
         _keep(run, given)
-        stages.report(run, imported, given)
+        steps.report(run, imported, given)
 
 
 def _keep(run: Run, given: Audit) -> None:
@@ -57,7 +56,7 @@ def _keep(run: Run, given: Audit) -> None:
         summary.ClearField("lp_bound")
         summary.ClearField("bound_assumes")
     if summary.HasField("bound"):
-        stages.settle_gap(run, given.npv, tolerance)
+        steps.settle_gap(run, given.npv, tolerance)
     is_proven = summary.HasField("gap") and summary.gap <= OPTIMAL and not given.short_of_width
     summary.status = "optimal" if is_proven else "feasible"
     if summary.stopped_by == "infeasible" or (summary.stopped_by == "optimal" and not is_proven):

@@ -1,12 +1,12 @@
 from pitwise.v1.precedence_pb2 import FindPitRequest, FindPitResponse
 from pitwise_services.orchestrator.run import Run
-from pitwise_services.orchestrator.workflows import stages
+from pitwise_services.orchestrator.workflows import steps
 
 
 def workflow(run: Run) -> None:
-    imported = stages.import_mine(run, run.spec.inputs)
-    valuation = stages.value_blocks(run, imported)
+    imported = steps.import_mine(run, run.spec.inputs)
+    valuation = steps.value_blocks(run, imported)
     pit = run.call("pit", FindPitRequest(mine=imported.mine, valuation=valuation), FindPitResponse).pit
-    designed = stages.design_pushbacks(run, imported, valuation, share=1.0)
+    designed = steps.find_pushbacks(run, imported, valuation, share=1.0)
     run.summary.stopped_by = designed.stopped_by
-    stages.report_pit(run, imported, pit, designed.design)
+    steps.report_pit(run, imported, pit, designed.design)

@@ -1,184 +1,103 @@
-import math
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
 
-from pitwise._cave_plan import BOTH, CAVE, PIT
-from pitwise._control import OPTIMAL
-from pitwise.v1.audit_pb2 import AuditTransitionRequest, AuditTransitionResponse, OptionBound, TransitionPlan
+from pitwise.v1.audit_pb2 import (
+    Audit,
+    AuditPlanResponse,
+    AuditTransitionRequest,
+    AuditTransitionResponse,
+    TransitionPlan,
+)
 from pitwise.v1.blockmodel_pb2 import ValueBlocksRequest, ValueBlocksResponse
-from pitwise.v1.caving_pb2 import LayOutLevelsRequest, LayOutLevelsResponse
-from pitwise.v1.worker_pb2 import Remarks
-from pitwise_services.orchestrator.branches import side_by_side
-from pitwise_services.orchestrator.run import Cancelled, Run
-from pitwise_services.orchestrator.transition.options import Option
-from pitwise_services.orchestrator.transition.search import Search
-from pitwise_services.orchestrator.transition.tasks import Site
-from pitwise_services.orchestrator.workflows import stages
+from pitwise.v1.caving_pb2 import FoundPlan, SearchTransitionRequest, SearchTransitionResponse
+from pitwise_core.control import OPTIMAL, Status
+from pitwise_core.errors import InputError
+from pitwise_core.mine.cave_plan import BOTH, CAVE, PIT
+from pitwise_services.orchestrator.run import Run
+from pitwise_services.orchestrator.workflows import steps
 
-_Claim = tuple[TransitionPlan, float]  # With the NPV that the solvers gave it.
+_NO_PLAN = {
+    Status.INFEASIBLE: (
+        "Neither the pit, nor a cave on any level, nor both can meet the limits of this study.\n"
+        "`pitwise plan` names the pit's limits in conflict. For the cave, look at its floors and open_all."
+    ),
+    Status.NO_SOLUTION: "No option gave a plan within the hard limits, though not all are proven impossible.",
+}
 
 
 def workflow(run: Run) -> None:
-    imported = stages.import_mine(run, run.spec.inputs)
-    search = Search(run, Site(imported, _lay_out(run, imported)))
-    search.finish()
-    summary, site = run.summary, search.site
-    chosen, bound = search.best(search.options), max(option.bound for option in search.options)
-    if chosen is None:
-        _explain_no_plan(run, search, bound)
-        return
-
-    groups = list(_groups(search))
-    others = [best for group in groups if (best := search.best(group[2])) and best is not chosen]
-    claims = [_claim(site, option) for option in (chosen, *others)]
-    interrupted_by = search.interrupted_by
-    if not search.is_over:
-        claims += _variations(run, site, chosen)
-    request = AuditTransitionRequest(
+    imported = steps.import_mine(run, run.spec.inputs)
+    if imported.simulations:
+        raise InputError(
+            f"{run.spec.inputs.main}, simulations: a cave is planned on the estimate alone\n"
+            "  Leave [simulations] out for `pitwise transition`.",
+            "NOT_SIMULATED",
+            file=run.spec.inputs.main,
+            key="simulations",
+        )
+    if imported.drawn:
+        raise InputError(
+            f"{run.spec.inputs.main}, design: the pit above a cave is planned on blocks, and is not drawn\n"
+            "  Leave [design] out for `pitwise transition`.",
+            "CANNOT_DRAW",
+            file=run.spec.inputs.main,
+            key="design",
+        )
+    caved = run.call("value", ValueBlocksRequest(mine=imported.mine, as_caved=True), ValueBlocksResponse)
+    request = SearchTransitionRequest(
         mine=imported.mine,
-        plans=[plan for plan, _ in claims],
-        bounds=[_proved(search, *group) for group in groups],
+        caved_valuation=caved.valuation,
+        valuation=steps.value_blocks(run, imported),
+        budget=run.budget(0, 2 * imported.reporting_seconds),  # Several plans are audited.
     )
+    found = run.call("levels", request, SearchTransitionResponse)
+    summary = run.summary
+    summary.status, summary.stopped_by = found.status, found.stopped_by
+    summary.bound_assumes[:] = found.bound_assumes
+    if not found.plans:
+        assuming = [f"This assumes that {text}." for text in found.bound_assumes]
+        summary.message = "\n".join([_NO_PLAN[Status(found.status)], *assuming])
+        return
+    audit = _audit(run, imported, found)
+    _describe(run, found.plans)
+    steps.report(run, imported, audit)
+
+
+def _audit(run: Run, imported: steps.Imported, found: SearchTransitionResponse) -> Audit:
+    """Of every plan that is compared; the results are the chosen one's."""
+    request = AuditTransitionRequest(mine=imported.mine, bounds=found.bounds)
+    for plan in found.plans:
+        trial = TransitionPlan(varied=plan.varied)
+        if plan.HasField("cave_plan"):
+            trial.cave_plan.CopyFrom(plan.cave_plan)
+        if plan.HasField("pit"):
+            pit = run.call("audit", plan.pit, AuditPlanResponse).audit
+            steps.require_clean(pit, "pit")
+            trial.pit_results.CopyFrom(pit.results)
+        request.plans.append(trial)
     checked = run.call("audit", request, AuditTransitionResponse)
-    stages.require_clean(checked.audit, "transition")
-    tolerance = 1e-6 * max(1.0, *map(abs, checked.npvs), checked.audit.pit_value, abs(chosen.money))
-    for (_, claimed), audited in zip(claims, checked.npvs, strict=True):
-        stages.require_same_npv(claimed, audited, tolerance)
-
-    if math.isfinite(bound):
-        summary.bound = bound
-        stages.settle_gap(run, checked.audit.npv, tolerance)
-    summary.bound_assumes[:] = dict.fromkeys(text for found in site.done.values() for text in found.assumes)
-    _set_ending(run, search, interrupted_by)
-    _describe(run, search, chosen)
-    stages.report(run, imported, checked.audit)
+    steps.require_clean(checked.audit, "transition")
+    sums = [*checked.npvs, checked.audit.pit_value, *(row.development for row in found.bounds)]
+    tolerance = OPTIMAL * max(1.0, *map(abs, sums))
+    for plan, audited in zip(found.plans, checked.npvs, strict=True):
+        steps.require_same_npv(plan.npv, audited, tolerance)
+    if found.HasField("bound"):
+        run.summary.bound = found.bound
+        steps.settle_gap(run, checked.audit.npv, tolerance)
+    return checked.audit
 
 
-def _lay_out(run: Run, imported: stages.Imported, other_footprint: bool = False) -> LayOutLevelsResponse:
-    valued = run.call("value", ValueBlocksRequest(mine=imported.mine, as_caved=True), ValueBlocksResponse)
-    request = LayOutLevelsRequest(
-        mine=imported.mine, valuation=valued.valuation, other_footprint=other_footprint
-    )
-    return run.call("levels", request, LayOutLevelsResponse)
-
-
-def _groups(search: Search) -> Iterator[tuple[str, int | None, list[Option]]]:
-    """The options behind each row of levels.csv."""
-    yield PIT, None, search.of_kind(PIT)
-    for kind in (BOTH, CAVE):
-        for level in range(len(search.site.layout.levels)):
-            yield kind, level, [option for option in search.of_kind(kind) if option.level == level]
-
-
-def _claim(site: Site, option: Option, varied: str = "") -> _Claim:
-    plan = TransitionPlan(varied=varied)
-    for found in option.plans(site.done):
-        plan.MergeFrom(TransitionPlan(pit_results=found.pit_results, cave_plan=found.cave_plan))
-    return plan, option.npv(site.done)
-
-
-def _proved(search: Search, kind: str, level: int | None, options: list[Option]) -> OptionBound:
-    bound = max((option.bound for option in options), default=-math.inf)
-    in_doubt = [option for option in search.contenders(kind) if option.level == level]
-    if bound == -math.inf:
-        verdict = "infeasible" if options else "no paying column"
-    elif in_doubt:
-        verdict = "not reached" if all(o.next_tasks(search.site.done) for o in in_doubt) else "no plan found"
-    else:
-        verdict = "skipped"
-    proved = OptionBound(option=kind, bound=bound if math.isfinite(bound) else None, verdict=verdict)
-    if level is not None:
-        laid_out = search.site.layout.levels[level]
-        proved.level, proved.drawpoints = laid_out.elevation, laid_out.drawpoints
-        proved.development = laid_out.development
-    return proved
-
-
-def _variations(run: Run, site: Site, chosen: Option) -> list[_Claim]:
-    """The chosen option planned anew with one thing changed. A mine that this leaves alone keeps its plan."""
-
-    def attempt(varied: str, branch: Run) -> _Claim | None:
-        try:
-            return planned(varied, branch)
-        except Cancelled:
-            return None
-
-    def planned(varied: str, branch: Run) -> _Claim | None:
-        same = "pit" if varied == "footprint" else "cave"
-        changed = replace(site, done={task: found for task, found in site.done.items() if task.part == same})
-        if varied == "footprint":
-            changed = replace(changed, layout=_lay_out(branch, site.imported, other_footprint=True))
-        else:
-            changed = replace(changed, without=varied)
-        while tasks := chosen.next_tasks(changed.done, screened=False):
-            changed.done[tasks[0]] = found = changed.perform(tasks[0], branch)
-            if found.stopped_by == "cancel":
-                return None
-        # Giving up the width would pass for a gain.
-        narrower = chosen.width(changed.done) < chosen.width(site.done) == math.inf
-        return _claim(changed, chosen, varied) if chosen.plans(changed.done) and not narrower else None
-
-    names = [*(site.layout.pit_options if chosen.kind != CAVE else ()), *["footprint"] * (chosen.kind != PIT)]
-    tasks = [partial(attempt, name) for name in names]
-    keep_back = 2 * site.imported.reporting_seconds
-    claims = side_by_side(run, tasks, noun="variation", share=0.8, keep_back_seconds=keep_back, optional=True)
-    return [claim for claim in claims if claim]
-
-
-def _set_ending(run: Run, search: Search, interrupted_by: str | None) -> None:
-    summary = run.summary
-    gap = summary.gap if summary.HasField("gap") else math.inf
-    stops = {found.stopped_by for task, found in search.site.done.items() if not search.is_outclassed(task)}
-    limit = next((stop for stop in ("time_limit", "work_limit") if stop in stops), "stall")
-    summary.status = "optimal" if gap <= OPTIMAL else "feasible"
-    if interrupted_by == "cancel":
-        summary.stopped_by = "cancel"
-    else:
-        summary.stopped_by = (
-            "optimal" if gap <= OPTIMAL else "gap" if gap <= search.gap else interrupted_by or limit
-        )
-
-
-def _describe(run: Run, search: Search, chosen: Option) -> None:
-    summary, site = run.summary, search.site
-    summary.details["choice"] = chosen.kind
+def _describe(run: Run, plans: Sequence[FoundPlan]) -> None:
+    summary, chosen = run.summary, plans[0]
+    summary.details["choice"] = chosen.option
+    if chosen.HasField("level"):
+        summary.details["cave_level"], summary.details["cave_advance"] = chosen.level, chosen.advance
     lines = []
-    for kind in (PIT, CAVE, BOTH):
-        best, figures = search.best(search.of_kind(kind)), "no plan"
-        if best is not None:
-            summary.details[f"{kind.replace(' ', '_')}_npv"] = npv = best.npv(site.done)
-            figures = f"{npv:,.0f}"
-        line = f"{kind.capitalize():<13}{figures:>16}"
-        if best is not None and best.level is not None:
-            line += f"  level {site.layout.levels[best.level].elevation:.10g}, azimuth {best.advance:g}"
-        lines.append(line + "  (best)" * (best is chosen))
+    for option in (PIT, CAVE, BOTH):
+        best = next((plan for plan in plans if plan.option == option and not plan.varied), None)
+        line = f"{option.capitalize():<13}{f'{best.npv:,.0f}' if best else 'no plan':>16}"
+        if best:
+            summary.details[f"{option.replace(' ', '_')}_npv"] = best.npv
+        if best and best.HasField("level"):
+            line += f"  level {best.level:.10g}, azimuth {best.advance:g}"
+        lines.append(line + "  (best)" * (option == chosen.option))
     summary.message = "\n".join(lines)
-    if chosen.level is not None:
-        summary.details["cave_level"] = site.layout.levels[chosen.level].elevation
-        summary.details["cave_advance"] = chosen.advance
-    for found in chosen.plans(site.done):
-        if found.remarks:
-            run.remark(found.remarks)
-    richest = max(search.options, key=lambda option: option.npv(site.done))
-    if richest.width(site.done) < chosen.width(site.done):
-        passed_over = (
-            f"A plan worth {richest.npv(site.done):,.0f} ({richest.kind}) is passed over, "
-            "since it misses mining.width_target."
-        )
-        run.remark(Remarks(warnings=[passed_over]))
-
-
-def _explain_no_plan(run: Run, search: Search, bound: float) -> None:
-    summary = run.summary
-    if bound == -math.inf:
-        summary.status = summary.stopped_by = "infeasible"
-        summary.message = (
-            "Neither the pit, nor a cave on any level, nor both can meet the limits of this study.\n"
-            "`pitwise plan` names the pit's limits that clash. For the cave, look at its floors and open_all."
-        )
-    else:
-        summary.status, summary.stopped_by = "no_solution", search.interrupted_by or "stall"
-        summary.message = (
-            "No option gave a plan within the hard limits, though not all are proven impossible."
-        )

@@ -1,8 +1,8 @@
-from pitwise._errors import InputError
-from pitwise._input_names import is_minelib
 from pitwise.v1.blockmodel_pb2 import DescribeStudyRequest, DescribeStudyResponse
+from pitwise_core.errors import InputError
+from pitwise_core.input_names import is_minelib
 from pitwise_services.orchestrator.run import Run
-from pitwise_services.orchestrator.workflows import stages
+from pitwise_services.orchestrator.workflows import steps
 
 
 def workflow(run: Run) -> None:
@@ -10,7 +10,7 @@ def workflow(run: Run) -> None:
         raise InputError(
             f"{run.spec.inputs.main}: validate takes a study, not a MineLib problem", "NOT_A_STUDY"
         )
-    imported = stages.import_mine(run, run.spec.inputs)
+    imported = steps.import_mine(run, run.spec.inputs)
     run.summary.message = run.call(
         "validate", DescribeStudyRequest(mine=imported.mine), DescribeStudyResponse
     ).text

@@ -4,12 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
-from pitwise._errors import InputError
-from pitwise._shovel_case import DUMP, Face, Maintenance, Plant, Shovel, ShovelCase
-from pitwise._wording import listed, quoted
-from pitwise_services.shovel.reading.forms import Form
+from pitwise_core.errors import InputError
+from pitwise_core.mine.shovel_case import DUMP, Face, Maintenance, Plant, Shovel, ShovelCase
+from pitwise_core.wording import listed, quoted
+from pitwise_services.shovel.reading.forms import CaseForm
 from pitwise_services.shovel.reading.ground import distances_between, read_distances, read_faces
-from pitwise_services.shovel.reading.rows import Rows
+from pitwise_services.shovel.reading.reliability import RELIABILITY_COLUMNS, read_reliability
+from pitwise_services.shovel.reading.rows import CaseRows
 from pitwise_services.shovel.reading.settings import (
     KEYS,
     MOST_MOVES,
@@ -23,7 +24,7 @@ _MOST_COLUMNS = 2_000_000  # Of the model; beyond this it takes gigabytes, and n
 _BASE_BYTES, _BYTES_PER_COLUMN = 2e8, 1500
 
 
-def read_case(form: Form, rankings: Sequence[Sequence[str]] = ()) -> ShovelCase:
+def read_case(form: CaseForm, rankings: Sequence[Sequence[str]] = ()) -> ShovelCase:
     """Any `rankings` replace the case's own."""
     settings = form.settings
     settings.allow(*KEYS)
@@ -64,9 +65,9 @@ def read_case(form: Form, rankings: Sequence[Sequence[str]] = ()) -> ShovelCase:
     return replace(case, warnings=(*form.warnings, *_cautions(case)))
 
 
-def _read_calendar(form: Form) -> tuple[tuple[float, ...], list[Plant]]:
+def _read_calendar(form: CaseForm) -> tuple[tuple[float, ...], list[Plant]]:
     columns = ("period", "length_days", "plant_capacity_kt", "plant_minimum_kt")
-    rows = Rows(form.require("periods"), columns, form.warnings)
+    rows = CaseRows(form.require("periods"), columns, form.warnings)
     count = rows.table.rows
     periods = rows.periods(count)
     rows.once_each(periods, "period")
@@ -74,7 +75,9 @@ def _read_calendar(form: Form) -> tuple[tuple[float, ...], list[Plant]]:
     hours = tuple(24 * days[period] for period in sorted(days))
     names, prefix = ["plant"] * count, "plant_"
     if "plants" in form.tables and form.tables["plants"].rows:
-        rows = Rows(form.tables["plants"], ("plant", "period", "capacity_kt", "minimum_kt"), form.warnings)
+        rows = CaseRows(
+            form.tables["plants"], ("plant", "period", "capacity_kt", "minimum_kt"), form.warnings
+        )
         names, periods, prefix = rows.names("plant"), rows.periods(count), ""
         rows.once_each(zip(names, periods, strict=True), "plant and period")
     capacities, minimums = rows.numbers(f"{prefix}capacity_kt"), rows.optional(f"{prefix}minimum_kt")
@@ -100,14 +103,16 @@ def _read_calendar(form: Form) -> tuple[tuple[float, ...], list[Plant]]:
             *(by_period.get(period, (0.0, 0.0, "")) for period in sorted(days)), strict=True
         )
         plants.append(Plant(name, most, least, places, {}))
+    periods_table = form.require("periods")
+    if not prefix and (unused := periods_table.matching("plant_capacity_kt", "plant_minimum_kt")):
+        form.warnings.append(f"{periods_table.name}: {rows.table.name} takes the place of {listed(unused)}")
     return hours, plants
 
 
-def _read_shovels(form: Form, faces: list[Face], sectors: Collection[str]) -> tuple[Shovel, ...]:
+def _read_shovels(form: CaseForm, faces: list[Face], sectors: Collection[str]) -> tuple[Shovel, ...]:
     required = ("shovel", "throughput_t_per_h", "max_utilization_pct", "speed_km_per_h")
-    rows = Rows(
-        form.require("shovels"), (*required, "start_sector", "max_moves", "travel_cost_per_h"), form.warnings
-    )
+    optional = ("start_sector", "max_moves", "travel_cost_per_h", *RELIABILITY_COLUMNS)
+    rows = CaseRows(form.require("shovels"), (*required, *optional), form.warnings)
     names = rows.names("shovel")
     rows.once_each(names, "shovel")
     usual_moves = form.settings.integer("max_moves", 0, MOST_MOVES, default=1)
@@ -127,6 +132,7 @@ def _read_shovels(form: Form, faces: list[Face], sectors: Collection[str]) -> tu
         rows.optional("max_moves", highest=MOST_MOVES, whole=True),
         rows.names("start_sector", sectors, "sectors", blank_ok=True),
         rows.optional("travel_cost_per_h"),
+        read_reliability(rows),
         strict=True,
     )
     return tuple(
@@ -139,15 +145,16 @@ def _read_shovels(form: Form, faces: list[Face], sectors: Collection[str]) -> tu
             start or None,
             cost or 0.0,
             own[name],
+            **reliability,
         )
-        for name, rate, pct, speed, moves, start, cost in columns
+        for name, rate, pct, speed, moves, start, cost, reliability in columns
     )
 
 
-def _read_throughputs(form: Form, shovels: list[str], faces: list[Face]) -> dict[str, dict[str, float]]:
+def _read_throughputs(form: CaseForm, shovels: list[str], faces: list[Face]) -> dict[str, dict[str, float]]:
     own: dict[str, dict[str, float]] = {shovel: {} for shovel in shovels}
     if "throughput" in form.tables:
-        rows = Rows(form.tables["throughput"], ("shovel", "face", "throughput_t_per_h"), form.warnings)
+        rows = CaseRows(form.tables["throughput"], ("shovel", "face", "throughput_t_per_h"), form.warnings)
         names = (
             rows.names("shovel", shovels, "shovels"),
             rows.names("face", [face.name for face in faces], "faces"),
@@ -159,11 +166,11 @@ def _read_throughputs(form: Form, shovels: list[str], faces: list[Face]) -> dict
 
 
 def _read_maintenance(
-    form: Form, shovels: Sequence[Shovel], period_hours: Sequence[float]
+    form: CaseForm, shovels: Sequence[Shovel], period_hours: Sequence[float]
 ) -> tuple[Maintenance, ...]:
     if "maintenance" not in form.tables:
         return ()
-    rows = Rows(form.tables["maintenance"], ("shovel", "period", "start_h", "end_h"), form.warnings)
+    rows = CaseRows(form.tables["maintenance"], ("shovel", "period", "start_h", "end_h"), form.warnings)
     names, starts = (
         rows.names("shovel", [s.name for s in shovels], "shovels"),
         [0.0, *accumulate(period_hours)],
@@ -202,7 +209,7 @@ def _columns(case: ShovelCase) -> float:
     return stints * sectors * (slots + sectors) + 2 * faces * (slots * per_face + faces)
 
 
-def _check_size(form: Form, case: ShovelCase) -> None:
+def _check_size(form: CaseForm, case: ShovelCase) -> None:
     if _columns(case) > _MOST_COLUMNS:
         raise InputError(
             f"{form.settings.document.name}: {len(case.shovels)} shovels, {len(case.faces)} faces and "
@@ -242,6 +249,14 @@ def _cautions(case: ShovelCase) -> list[str]:
             f"a move must fit in one slot, which rules out the longest moves of shovels {listed(slow)}"
         )
     is_costed = any(shovel.travel_cost_per_h for shovel in case.shovels)
+    if is_costed and (free := [s.name for s in case.shovels if s.max_moves and not s.travel_cost_per_h]):
+        cautions.append(f"shovels {listed(free)} have no travel_cost_per_h, so their moves cost nothing")
     if not is_costed and any("travel_cost" in ranking.objectives for ranking in case.rankings):
         cautions.append("travel_cost is ranked, but no shovel has a travel_cost_per_h")
+    cautions += [
+        f"shovel {s.name} is available for {100 * s.availability:.4g}% of the time by its mtbf_h and mttr_h, "
+        f"so it cannot keep up the max_utilization_pct of {100 * s.utilisation:g} that the timetable assumes"
+        for s in case.shovels
+        if s.utilisation > s.availability + 1e-9
+    ]
     return cautions

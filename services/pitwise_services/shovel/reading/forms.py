@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from pitwise._errors import InputError
-from pitwise._model import Labels
-from pitwise._study.document import Document, KeyPath, read_document
-from pitwise._study.section import Section
-from pitwise._tables import Table, read_table, sheet_names
-from pitwise._tables.table import Column, header_key
-from pitwise._wording import listed, quoted
+from pitwise_core.errors import InputError
+from pitwise_core.mine.model import Labels
+from pitwise_core.study.document import Document, read_document
+from pitwise_core.study.keys import KeyPath
+from pitwise_core.study.section import Section
+from pitwise_core.tables import Table, read_table, sheet_names
+from pitwise_core.tables.table import Column, header_key
+from pitwise_core.wording import listed, quoted
 
 TABLES = (
     *("periods", "shovels", "faces", "distances", "precedences"),
@@ -29,7 +30,7 @@ _NAME_COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Form:
+class CaseForm:
     settings: Section
     tables: dict[str, Table]
     label: str  # What a table is called in this form, with {} for its name.
@@ -44,7 +45,7 @@ class Form:
         return self.tables[table]
 
 
-def from_files(main: str, files: Mapping[str, bytes]) -> Form:
+def from_files(main: str, files: Mapping[str, bytes]) -> CaseForm:
     """`main` is a workbook, or the case's TOML file with its tables beside it."""
     if not main.lower().endswith(".toml"):
         return _from_workbook(main, files[main])
@@ -54,7 +55,18 @@ def from_files(main: str, files: Mapping[str, bytes]) -> Form:
         table: read_table(name, files[name], as_text=_NAME_COLUMNS)
         for table, name in _recognised(stems).items()
     }
-    return Form(Section(document, (), document.tables), tables, "{}.csv")
+    return CaseForm(Section(document, (), document.tables), tables, "{}.csv", _unread(stems))
+
+
+def _unread(stems: Mapping[str, str]) -> list[str]:
+    """A warning of files or sheets that are named after a table, as "faces (2)" is, but are not read."""
+    keys = {name: header_key(stem) for name, stem in stems.items()}
+    return [
+        f"{name}: is not read; only {quoted(table)} itself is a table of the case"
+        for name, key in keys.items()
+        for table in TABLES
+        if key not in TABLES and table.removesuffix("s") in key
+    ]
 
 
 def _recognised(stems: Mapping[str, str]) -> dict[str, str]:
@@ -77,7 +89,7 @@ def _recognised(stems: Mapping[str, str]) -> dict[str, str]:
     return found
 
 
-def _from_workbook(name: str, data: bytes) -> Form:
+def _from_workbook(name: str, data: bytes) -> CaseForm:
     sheets = sheet_names(name, data)
     if not sheets:
         raise InputError(
@@ -89,21 +101,24 @@ def _from_workbook(name: str, data: bytes) -> Form:
             f'{name}: has no sheet "case" with the columns key and value\n  The sheets are: {listed(sheets)}.'
         )
         raise InputError(message, "MISSING_SHEET", file=name)
-    settings = _settings_sheet(read_table(name, data, sheet=first, as_text=_NAME_COLUMNS))
     labels = {f"{name}, sheet {quoted(sheet)}": sheet for sheet in sheets}
+    warnings = _unread(labels)
+    settings = _settings_sheet(read_table(name, data, sheet=first, as_text=_NAME_COLUMNS), warnings)
     tables = {
         table: read_table(name, data, sheet=labels[label], as_text=_NAME_COLUMNS)
         for table, label in _recognised(labels).items()
     }
-    return Form(settings, tables, name.replace("{", "{{").replace("}", "}}") + ', sheet "{}"')
+    return CaseForm(settings, tables, name.replace("{", "{{").replace("}", "}}") + ', sheet "{}"', warnings)
 
 
-def _settings_sheet(table: Table) -> Section:
+def _settings_sheet(table: Table, warnings: list[str]) -> Section:
     """A row is a line of case.toml: a dotted key, and a value that needs no quotes or brackets."""
     entries: dict[str, Any] = {}
     places: dict[KeyPath, str] = {}
     for row, (key, text) in enumerate(zip(table.texts("key"), table.texts("value"), strict=True)):
         if not text:
+            blank = f"{table.name}, line {table.lines[row]}: {quoted(key)} has no value, so it is not set"
+            warnings += [blank] * bool(key)
             continue
         path, holder = tuple(part.strip() for part in key.split(".")), entries
         if any(path[: len(other)] == other[: len(path)] for other in places):
@@ -123,7 +138,7 @@ def _cell_value(text: str) -> Any:
         return text if len(parts) == 1 else [_cell_value(part) for part in parts]
 
 
-def from_message(message: Any) -> Form:
+def from_message(message: Any) -> CaseForm:
     """A ShovelCase message. Its repeated fields are the tables, and its other fields the settings."""
     entries = {
         name: value for name, value in _fields(message).items() if name not in TABLES or name == "targets"
@@ -138,7 +153,7 @@ def from_message(message: Any) -> Form:
     entries["targets"] = {key.upper(): kt for key, kt in entries.get("targets", {}).items()}
     rows = {table: getattr(message, table) for table in TABLES if table != "targets"}
     tables = {table: _rows_table(f"case.{table}", rows[table]) for table in rows if rows[table]}
-    return Form(Section(Document("case", entries, {}), (), entries), tables, "case.{}")
+    return CaseForm(Section(Document("case", entries, {}), (), entries), tables, "case.{}")
 
 
 def _fields(value: Any) -> Any:

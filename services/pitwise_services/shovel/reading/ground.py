@@ -5,29 +5,30 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations, pairwise
 
-from pitwise._errors import InputError
-from pitwise._shovel_case import DUMP, Face
-from pitwise._tables.table import header_key
-from pitwise._wording import listed, quoted
-from pitwise_services.shovel.reading.forms import Form
-from pitwise_services.shovel.reading.rows import Rows
+from pitwise_core.errors import InputError
+from pitwise_core.mine.shovel_case import DUMP, Face
+from pitwise_core.tables.table import header_key
+from pitwise_core.wording import listed, quoted
+from pitwise_services.shovel.reading.forms import CaseForm
+from pitwise_services.shovel.reading.rows import CaseRows
 
 _COLUMNS = ("face", "sector", "kind", "waste_kt", "ore_kt", "max_shovels", "capacity_kt")
 _IS_PILE = {"": False, "mine": False, "stockpile": True, "pile": True}
 
 
-def read_faces(form: Form, plants: Collection[str], limited: Collection[str], use_piles: bool) -> list[Face]:
+def read_faces(
+    form: CaseForm, plants: Collection[str], limited: Collection[str], use_piles: bool
+) -> list[Face]:
     """Every row, piles included. `limited` are the grades that all ore must state."""
     table = form.require("faces")
     titles = {grade: table.require(f"grade_{grade}") for grade in limited}
     for title in table.names:
         if header_key(title).startswith("grade") and title not in titles.values():
             titles[title[len("grade") :].strip(" _.-") or title] = title
-    rows = Rows(table, (*_COLUMNS, *titles.values()), form.warnings)
+    rows = CaseRows(table, (*_COLUMNS, *titles.values()), form.warnings)
     names, sectors, kinds = rows.names("face"), rows.names("sector"), rows.names("kind", blank_ok=True)
     rows.once_each(names, "face")
-    table.require("waste_kt"), table.require("ore_kt")
-    waste, ore = rows.optional("waste_kt"), rows.optional("ore_kt")
+    waste, ore = rows.optional(table.require("waste_kt")), rows.optional(table.require("ore_kt"))
     crews, capacities = rows.optional("max_shovels", whole=True), rows.optional("capacity_kt")
     grades = {grade: rows.optional(title) for grade, title in titles.items()}
     faces = []
@@ -49,10 +50,11 @@ def read_faces(form: Form, plants: Collection[str], limited: Collection[str], us
             max_shovels=None if crew is None else int(crew),
             capacity_kt=capacities[row],
         )
-        if not face.is_pile and waste[row] is None and ore[row] is None:
-            raise rows.error(
-                row, "waste_kt", "is blank, and so is ore_kt; write 0 for an empty face", "MISSING_VALUE"
-            )
+        # A pile holds no waste, so there a blank has only one meaning.
+        for column, kt in (("waste_kt", waste[row] if not face.is_pile else 0), ("ore_kt", ore[row])):
+            if kt is None:
+                cause = "is blank, n/a or NaN, expected a tonnage\n  If there is none, write 0."
+                raise rows.error(row, column, cause, "MISSING_VALUE")
         _check_face(rows, row, face, plants)
         for grade in limited if (use_piles if face.is_pile else face.ore_kt) else ():
             if grade not in face.grades:
@@ -64,7 +66,7 @@ def read_faces(form: Form, plants: Collection[str], limited: Collection[str], us
     return [replace(face, after=after[face.name], destinations=destinations[face.name]) for face in faces]
 
 
-def _check_face(rows: Rows, row: int, face: Face, plants: Collection[str]) -> None:
+def _check_face(rows: CaseRows, row: int, face: Face, plants: Collection[str]) -> None:
     if not face.is_pile:
         if face.capacity_kt:
             raise rows.error(row, "capacity_kt", "only a stockpile has a capacity", "BAD_VALUE")
@@ -80,10 +82,10 @@ def _check_face(rows: Rows, row: int, face: Face, plants: Collection[str]) -> No
         )
 
 
-def _read_precedences(form: Form, faces: list[Face]) -> dict[str, tuple[str, ...]]:
+def _read_precedences(form: CaseForm, faces: list[Face]) -> dict[str, tuple[str, ...]]:
     waits: dict[str, dict[str, int]] = {face.name: {} for face in faces}
     if "precedences" in form.tables:
-        rows = Rows(form.tables["precedences"], ("before", "after"), form.warnings)
+        rows = CaseRows(form.tables["precedences"], ("before", "after"), form.warnings)
         piles = {face.name for face in faces if face.is_pile}
         pairs = zip(rows.names("before", waits, "faces"), rows.names("after", waits, "faces"), strict=True)
         for row, (before, after) in enumerate(pairs):
@@ -110,12 +112,12 @@ def _read_precedences(form: Form, faces: list[Face]) -> dict[str, tuple[str, ...
 
 
 def _read_feeds(
-    form: Form, faces: list[Face], plants: Collection[str], use_piles: bool
+    form: CaseForm, faces: list[Face], plants: Collection[str], use_piles: bool
 ) -> dict[str, tuple[str, ...]]:
     piles = [face.name for face in faces if face.is_pile]
     stated: dict[str, list[str]] = {face.name: [] for face in faces}
     if "feeds" in form.tables:
-        rows = Rows(form.tables["feeds"], ("face", "destination"), form.warnings)
+        rows = CaseRows(form.tables["feeds"], ("face", "destination"), form.warnings)
         destinations = rows.names("destination", [*plants, *piles], "plants and piles")
         for row, (face, destination) in enumerate(
             zip(rows.names("face", stated, "faces"), destinations, strict=True)
@@ -133,12 +135,12 @@ def _read_feeds(
     }
 
 
-def read_distances(form: Form) -> dict[str, dict[str, float]]:
+def read_distances(form: CaseForm) -> dict[str, dict[str, float]]:
     """As stated, and the same both ways."""
     km: dict[str, dict[str, float]] = {}
     if "distances" not in form.tables:
         return km
-    rows = Rows(form.tables["distances"], ("sector_a", "sector_b", "distance_km"), form.warnings)
+    rows = CaseRows(form.tables["distances"], ("sector_a", "sector_b", "distance_km"), form.warnings)
     stated = zip(rows.names("sector_a"), rows.names("sector_b"), rows.numbers("distance_km"), strict=True)
     for row, (a, b, distance) in enumerate(stated):
         known = km.setdefault(a, {a: 0.0}).setdefault(b, distance)
@@ -150,15 +152,17 @@ def read_distances(form: Form) -> dict[str, dict[str, float]]:
 
 
 def distances_between(
-    form: Form, km: dict[str, dict[str, float]], sectors: list[str]
+    form: CaseForm, km: dict[str, dict[str, float]], sectors: list[str]
 ) -> dict[str, dict[str, float]]:
     if missing := [(a, b) for a, b in combinations(sectors, 2) if b not in km.get(a, ())]:
         (a, b), name = missing[0], form.label.format("distances")
         more = f"; {len(missing) - 1} more pairs are missing" if len(missing) > 1 else ""
+        strays = [sector for sector in km if sector not in sectors]
+        spelling = f" Its rows also name {listed(strays)}: is that a misspelling?" if strays else ""
         raise InputError(
             f"{name}: has no distance between sectors {quoted(a)} and "
             f"{quoted(b)}{more}\n  Add a row for each pair "
-            f"of the sectors in use: {listed(sectors)}.",
+            f"of the sectors in use: {listed(sectors)}.{spelling}",
             "MISSING_DISTANCE",
             file=name,
         )

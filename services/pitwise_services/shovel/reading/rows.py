@@ -6,16 +6,41 @@ from collections.abc import Collection, Hashable, Iterable
 
 import numpy as np
 
-from pitwise._errors import InputError
-from pitwise._tables import Table
-from pitwise._tables.table import header_key
-from pitwise._wording import listed, quoted, suggestion
+from pitwise_core.errors import InputError
+from pitwise_core.tables import Table
+from pitwise_core.tables.table import header_key
+from pitwise_core.wording import listed, quoted, suggestion
 
 _LARGEST = 1e9
+_JOINERS = dict.fromkeys((0x200C, 0x200D))  # Unseen, but part of Persian and Indic spelling.
 _REMARKS = ("level", "basis", "meaning", "printed_kt", "note", "notes", "comment")
+# By the ending of a column's name: the ways to write its unit.
+_UNITS = {
+    "_t_per_h": ("t/h", "tph"),
+    "_km_per_h": ("km/h", "kph"),
+    "_per_h": (),
+    "_kt": ("kt",),
+    "_km": ("km",),
+    "_days": ("d", "days"),
+    "_h": ("h", "hr", "hrs", "hours"),
+}
 
 
-class Rows:
+def _units(column: str) -> tuple[str, ...]:
+    return next((_UNITS[end] for end in _UNITS if column.endswith(end)), ())
+
+
+def _refuse_other_unit(table: Table, column: str) -> None:
+    name = table.require(column)
+    stated, units = table.unit(name), _units(column)
+    if units and stated not in ("", "-", *units):
+        message = (
+            f"{table.name}: column {quoted(name)} is said to be in {stated}\n  Convert it to {units[0]}."
+        )
+        raise InputError(message, "WRONG_UNIT", file=table.name, column=name)
+
+
+class CaseRows:
     def __init__(self, table: Table, columns: Collection[str], warnings: list[str]) -> None:
         """A column that is nearly one of `columns` is refused, since ignoring it would drop a limit."""
         self.table = table
@@ -24,11 +49,15 @@ class Rows:
         unknown = [name for name in table.names if header_key(name) not in known] if table.headed else []
         for name in unknown:
             if near := difflib.get_close_matches(header_key(name), absent, n=1, cutoff=0.75):
+                meant = absent[near[0]]
                 message = (
-                    f"{table.name}: has an unknown column {quoted(name)}\n  Did you "
-                    f"mean {quoted(absent[near[0]])}?"
+                    f"{table.name}: has an unknown column {quoted(name)}\n  Did you mean {quoted(meant)}?"
                 )
+                # Renaming waste_t alone would give a thousand times the tonnes.
+                message += "".join(f" Its values must be in {unit}." for unit in _units(meant)[:1])
                 raise InputError(message, "UNKNOWN_COLUMN", file=table.name, column=name)
+        for column in filter(table.find, columns):
+            _refuse_other_unit(table, column)
         if unknown:
             warnings.append(f"{table.name}: these columns are not used: {listed(unknown)}")
 
@@ -38,6 +67,10 @@ class Rows:
     def error(self, row: int, column: str | None, cause: str, reason: str) -> InputError:
         return self.table.error(row, column, cause, reason)
 
+    def missing(self, column: str, advice: str) -> InputError:
+        message = f"{self.table.name}: has no column {quoted(column)}\n  {advice}"
+        return InputError(message, "MISSING_COLUMN", file=self.table.name, column=column)
+
     def names(
         self, column: str, among: Collection[str] | None = None, kind: str = "", blank_ok: bool = False
     ) -> list[str]:
@@ -46,7 +79,7 @@ class Rows:
             return [""] * self.table.rows
         names = [" ".join(text.split()) for text in self.table.texts(column)]
         for row, name in enumerate(names):
-            if not name.isprintable():
+            if not name.translate(_JOINERS).isprintable():
                 raise self.error(row, column, f"{quoted(name)} holds a control character", "BAD_VALUE")
             if not name and not blank_ok:
                 raise self.error(row, column, "is blank, expected a name", "MISSING_VALUE")

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from pitwise._errors import InputError
-from pitwise._shovel_case import GRADE_OBJECTIVE, GradeLimit, Ranking
-from pitwise._study.section import Measure, Section
-from pitwise._wording import quoted, suggestion
+from pitwise_core.errors import InputError
+from pitwise_core.mine.shovel_case import GRADE_OBJECTIVE, GradeLimit, Ranking
+from pitwise_core.study.section import Measure, Section
+from pitwise_core.wording import quoted, suggestion
 from pitwise_services.shovel.objectives import SHORTFALL, objective_names
-from pitwise_services.shovel.reading.forms import Form
-from pitwise_services.shovel.reading.rows import Rows
+from pitwise_services.shovel.reading.forms import CaseForm
+from pitwise_services.shovel.reading.rows import CaseRows
 
 KEYS = (
     *("objectives", "tolerances", "slack", "max_moves", "stockpiles"),
@@ -25,16 +25,19 @@ def optional_amount(section: Section, key: str) -> float | None:
     return section.within(key, section.get(key), _AMOUNT) if key in section else None
 
 
-def read_targets(form: Form) -> list[float]:
+def read_targets(form: CaseForm) -> list[float]:
     """P0, W0 and M0, each from the settings or else from the table."""
     section = form.settings.table("targets")
     section.allow(*_TARGETS)
     stated = {name: kt for name in _TARGETS if (kt := optional_amount(section, name)) is not None}
-    if len(stated) < len(_TARGETS) and "targets" in form.tables:
-        rows = Rows(form.tables["targets"], ("target", "value_kt"), form.warnings)
+    if "targets" in form.tables:
+        rows = CaseRows(form.tables["targets"], ("target", "value_kt"), form.warnings)
         names = rows.names("target", _TARGETS, "targets")
         rows.once_each(names, "target")
-        stated = dict(zip(names, rows.numbers("value_kt"), strict=True)) | stated
+        for name, kt in zip(names, rows.numbers("value_kt"), strict=True):
+            if stated.setdefault(name, kt) != kt:
+                unused = f"its {name} of {kt:g} kt is not used, as the settings give {stated[name]:g}"
+                form.warnings.append(f"{rows.table.name}: {unused}")
     for name in _TARGETS:
         if name not in stated:
             raise section.mismatch(name, None, "the kt to aim for, here or in the table of targets")

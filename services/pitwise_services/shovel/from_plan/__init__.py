@@ -1,0 +1,1 @@
+"""Writes a shovel case from one period of a long-term plan."""

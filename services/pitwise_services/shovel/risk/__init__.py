@@ -1,0 +1,1 @@
+"""Runs a timetable many times, with random breakdowns and throughput."""

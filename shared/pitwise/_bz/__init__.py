@@ -1,1 +1,0 @@
-"""The linear relaxation, by the decomposition of Bienstock and Zuckerberg (2009)."""

@@ -1,0 +1,1 @@
+"""A mine as data: its model, values, pits, plans and results."""

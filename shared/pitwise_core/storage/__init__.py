@@ -1,0 +1,1 @@
+"""The artifact store, and the format of what it holds."""

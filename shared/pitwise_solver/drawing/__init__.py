@@ -1,0 +1,1 @@
+"""Stages drawn with benches and ramps."""

@@ -1,0 +1,1 @@
+"""Precedence: slope cones, arcs and the maximum closure."""

@@ -1,0 +1,1 @@
+"""Block schedules, by simulated annealing and exact neighbourhoods."""

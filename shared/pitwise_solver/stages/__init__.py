@@ -1,0 +1,1 @@
+"""Nested shells, and the stages in which a pit is mined."""

@@ -1,0 +1,1 @@
+"""Simulated annealing of stages together with a bench-phase schedule for them: the compiled part."""

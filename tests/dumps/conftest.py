@@ -1,0 +1,3 @@
+from whole_study.conftest import jobs
+
+__all__ = ["jobs"]
