@@ -77,7 +77,7 @@ class _Dice(random.Random):
         if self.by_phase:
             variant = self.choice(["whole", "full", "full", "partial", "lp"])
             study["schedule"] |= {"by": "bench-phase", "variant": variant}
-            study["pushbacks"] = self.pushbacks(variant)
+            study["pushbacks"] = self.pushbacks(variant, rows)
         return Case(rows, {key: table for key, table in study.items() if table})
 
     def odds(self, chance):
@@ -166,9 +166,11 @@ class _Dice(random.Random):
         fleet = {"use": self.choice([1, "1 + cu"]), "hours": self.by_period([100, 170], steady=0.7)}
         return fleet | {"price": self.by_period([30, 300], steady=0.5)} | self.some(0.4, owned=1, max=2)
 
-    def pushbacks(self, variant):
+    def pushbacks(self, variant, rows):
         metres = [10, 20] if variant == "whole" else [4, 10, 15]
-        advance = self.choice([self.by_period(metres), {"pushback": {"1": metres[0]}, "other": metres[-1]}])
+        first = min((row.phase for row in rows if row.phase and row.tonnes), default=1)
+        by_name = {"pushback": {str(first): metres[0]}, "other": metres[-1]}
+        advance = self.choice([self.by_period(metres), by_name])
         return (
             {"column": "phase"}
             | self.some(0.15, max_open=1, lead={self.choice(["min", "max"]): 1})
