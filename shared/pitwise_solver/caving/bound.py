@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pitwise_core import clock
-from pitwise_core.arrays import FloatArray
+from pitwise_core.arrays import BoolArray, FloatArray
 from pitwise_core.control import Control
 from pitwise_solver.caving.pricing import CavePricer
 from pitwise_solver.caving.problem import ACTIVE, CaveProblem
@@ -41,8 +41,12 @@ def find_bound(
     control: Control,
     duals: FloatArray | None = None,
     cutoff: float = -math.inf,
+    held: BoolArray | None = None,
 ) -> CaveBound:
-    """Starts from `duals`, and stops early once the bound is down to `cutoff`."""
+    """Starts from `duals`, and stops early once the bound is down to `cutoff`.
+
+    The `held` limits keep their first prices, so the fractional plan pays for them and need not meet them.
+    """
     level, limit = problem.level, problem.limits.limit
     opened = np.zeros((problem.drawpoints, problem.periods + 1))
     lasting = np.zeros((problem.drawpoints, problem.life.max() + 1))
@@ -76,7 +80,8 @@ def find_bound(
         work += 1_000_000 + 200 * opened.size
         if not len(limit):
             break
-        low, high = np.maximum(centre - box * unit, 0), centre + box * unit
+        reach = box * unit if held is None else box * unit * ~held
+        low, high = np.maximum(centre - reach, 0), centre + reach
         shares, trial, expected = _master(np.array(values), np.array(usages) - limit, low, high, unit)
         # A small box promises little, however far the best prices are.
         if bound - expected <= _TOLERANCE * max(abs(bound), 1e-3 * size) * min(1.0, box / 0.02):

@@ -21,7 +21,7 @@ from pitwise_core.control import WORK_PER_SECOND, Control
 from pitwise_core.mine.plans import Solution
 from pitwise_core.sparse import Sparse
 from pitwise_solver.bounds.fractional import Relaxation
-from pitwise_solver.caving.bound import find_bound
+from pitwise_solver.caving.bound import CaveBound, find_bound
 from pitwise_solver.caving.problem import ACTIVE, CaveProblem
 from pitwise_solver.caving.run_model import RunModel, possible_runs
 from pitwise_solver.caving.schedule import TINY
@@ -42,6 +42,13 @@ class CaveCuts:
     rooms: tuple[FloatArray, ...] = ()  # The shares of the plant that earlier rounds gave the cave, smoothed.
     work: float = 0.0  # Counted steps, in all rounds.
 
+    @classmethod
+    def none(cls, cave: CaveProblem, duals: FloatArray | None = None) -> "CaveCuts":
+        shared = cave.limits.on_plant
+        return cls(
+            np.zeros(0), np.zeros((0, shared.sum())), np.zeros(len(shared)) if duals is None else duals
+        )
+
 
 @dataclass(frozen=True)
 class SharedPlant:
@@ -55,28 +62,29 @@ def share_plant(
     cave: CaveProblem, pit: Problem, known: CaveCuts | None, relaxed: Relaxation | None, control: Control
 ) -> SharedPlant:
     """`known` and `relaxed` are an earlier round's cuts, and the relaxation of its joint problem."""
-    shared = cave.limits.on_plant
-    cuts = known or CaveCuts(np.zeros(0), np.zeros((0, shared.sum())), np.zeros(len(shared)))
+    shared, cuts = cave.limits.on_plant, known or CaveCuts.none(cave)
     if is_tiny(cave, pit):
         program = RunModel(cave, possible_runs(cave)).program
         return SharedPlant(_joined(pit, cave, program, np.flatnonzero(shared)), cuts, True, 0.0)
-    low, high = _ranges(cave)
     settled, work_before = False, cuts.work
     if relaxed is None or not len(cuts.intercepts):
         for room in _first_rooms(cave):
             cuts = _with_cuts_at(cave, cuts, room, control)
     else:
         asked = relaxed.columns[len(pit.columns.worth) : -1] * _sizes(cave)
-        before = _value_at(cuts, asked)
+        before = value_at(cuts, asked)
         smooth = _smoothed(cave, asked)
         cuts = _with_cuts_at(cave, _with_cuts_at(cave, cuts, smooth, control), asked, control)
         cuts = replace(cuts, rooms=(*cuts.rooms, smooth))
-        settled = before - _value_at(cuts, asked) <= _SETTLED * abs(relaxed.bound or 0.0)
-    program = _cut_model(cave, cuts, low, high)
-    joint = _joined(pit, cave, program, np.arange(len(low)))
+        settled = before - value_at(cuts, asked) <= _SETTLED * abs(relaxed.bound or 0.0)
+    return SharedPlant(beside_cuts(cave, pit, cuts), cuts, settled, cuts.work - work_before)
+
+
+def beside_cuts(cave: CaveProblem, pit: Problem, cuts: CaveCuts) -> Problem:
+    program = _cut_model(cave, cuts, *_ranges(cave))
+    joint = _joined(pit, cave, program, np.arange(cuts.prices.shape[1]))
     tie_break = float(program.worth[:-1] @ program.lower[:-1])  # Taken off, so that it only ever adds.
-    joint = replace(joint, constant=joint.constant - tie_break)
-    return SharedPlant(joint, cuts, settled, cuts.work - work_before)
+    return replace(joint, constant=joint.constant - tie_break)
 
 
 def is_tiny(cave: CaveProblem, pit: Problem) -> bool:
@@ -95,8 +103,11 @@ def to_plan_with(
             found.append(find_bound(_within(cave, room), control.after(work / WORK_PER_SECOND), cuts.duals))
             work += found[-1].work
     caves = [(one.bound, one.usage[cave.limits.on_plant]) for one in found if one.usage is not None]
-    if not caves:
-        return None, work
+    return beside_mixture(cave, pit, caves) if caves else None, work
+
+
+def beside_mixture(cave: CaveProblem, pit: Problem, caves: list[tuple[float, FloatArray]]) -> Problem:
+    """Each of `caves` is a value, and what it adds to the plant's limits."""
     count, rows = len(caves), len(caves[0][1])
     program = Program(
         worth=np.array([value for value, _ in caves]),
@@ -107,7 +118,7 @@ def to_plan_with(
         row_upper=np.ones(rows + 1),
         integer=np.zeros(count, bool),
     )
-    return _joined(pit, cave, program, np.arange(rows)), work
+    return _joined(pit, cave, program, np.arange(rows))
 
 
 def pit_part(cave: CaveProblem, pit: Problem, joint: Problem, plan: Solution) -> tuple[float, FloatArray]:
@@ -116,7 +127,7 @@ def pit_part(cave: CaveProblem, pit: Problem, joint: Problem, plan: Solution) ->
     caved = plan.columns * (np.arange(len(plan.columns)) >= len(pit.columns.worth))
     activity = plan.row_activity - joint.rows.on_columns.csr() @ caved
     npv = plan.npv - float(joint.columns.worth @ caved) - (joint.constant - pit.constant)
-    return npv, activity[_plant_rows(cave, pit)] * cave.limits.signs[cave.limits.on_plant]
+    return npv, activity[plant_rows(cave, pit)] * cave.limits.signs[cave.limits.on_plant]
 
 
 def after_pit(cave: CaveProblem, used: FloatArray) -> CaveProblem:
@@ -126,7 +137,7 @@ def after_pit(cave: CaveProblem, used: FloatArray) -> CaveProblem:
     return _within(cave, np.where(np.abs(left) <= rounding, 0.0, left))
 
 
-def _plant_rows(cave: CaveProblem, pit: Problem) -> list[int]:
+def plant_rows(cave: CaveProblem, pit: Problem) -> list[int]:
     """The pit's row for each of the plant's limits."""
     rows, limits = pit.rows, cave.limits
     position = {key: row for row, key in enumerate(zip(rows.name, rows.period.tolist(), strict=True))}
@@ -152,18 +163,21 @@ def _within(cave: CaveProblem, room: FloatArray) -> CaveProblem:
     return replace(cave, limits=replace(cave.limits, limit=limit))
 
 
-def _value_at(cuts: CaveCuts, usage: FloatArray) -> float:
+def value_at(cuts: CaveCuts, usage: FloatArray) -> float:
     return float((cuts.intercepts + cuts.prices @ usage).min())
 
 
 def _with_cuts_at(cave: CaveProblem, cuts: CaveCuts, room: FloatArray, control: Control) -> CaveCuts:
     """With the cuts met in bounding the cave inside this much of the plant's limits."""
-    shared, limit = cave.limits.on_plant, cave.limits.limit
     if control.cancel_flag[0] and len(cuts.intercepts):
         return cuts
-    found = find_bound(_within(cave, room), control, cuts.duals)
+    return with_cuts_of(cave, cuts, find_bound(_within(cave, room), control, cuts.duals))
+
+
+def with_cuts_of(cave: CaveProblem, cuts: CaveCuts, found: CaveBound) -> CaveCuts:
+    shared, limit = cave.limits.on_plant, cave.limits.limit
     if not found.improvements:
-        return replace(cuts, intercepts=np.array([-math.inf]), prices=np.zeros((1, len(room))))
+        return replace(cuts, intercepts=np.array([-math.inf]), prices=np.zeros((1, shared.sum())))
     picks = np.unique(np.linspace(len(found.improvements) - 1, 0, _CUTS_PER_BOUND).astype(int))
     duals, net = (np.array([found.improvements[pick][part] for pick in picks]) for part in (0, 1))
     return CaveCuts(
@@ -207,15 +221,15 @@ def _cut_model(cave: CaveProblem, cuts: CaveCuts, low: FloatArray, high: FloatAr
     )
 
 
-def _joined(pit: Problem, cave: CaveProblem, program: Program, plant_rows: Any) -> Problem:
-    """The program's `plant_rows` are added into the pit's rows of the same name, and its others below."""
+def _joined(pit: Problem, cave: CaveProblem, program: Program, on_plant: Any) -> Problem:
+    """The program's rows `on_plant` are added into the pit's rows of the same name, and its others below."""
     rows, columns, limits = pit.rows, pit.columns, cave.limits
     signs = limits.signs[limits.on_plant]
     into = sparse.csr_array(
-        (signs, (_plant_rows(cave, pit), plant_rows)),
+        (signs, (plant_rows(cave, pit), on_plant)),
         shape=(len(rows.name), len(program.row_lower)),
     )
-    own = np.setdiff1d(np.arange(len(program.row_lower)), plant_rows)
+    own = np.setdiff1d(np.arange(len(program.row_lower)), on_plant)
     added, integer = len(program.worth), program.integer
     assert integer is not None
     beside = [[rows.on_columns.csr(), into @ program.matrix], [None, program.matrix[own]]]

@@ -17,6 +17,7 @@ from pitwise_solver.transition.subproblems import Part, Subproblem, SubproblemRe
 
 _BATCH = 4  # Subproblems for each option. A larger batch does more work that its own results would save.
 _BOUNDING_SHARE, _PLANNING_SHARE = 0.2, 0.4  # Of the time and work left, for one batch.
+_FIRST_PLANS = 0.35  # Past this share of the time, an option with no plan gets one before more bounds.
 _HURRY = 0.7  # Past this share of a limit, only what gives each option a plan and a bound is begun.
 _PART_OF_GAP = 0.7  # Parts stop closer than the whole must, since development comes off their sum.
 _BRIEF_WORK = 8.0  # For a pit alone that is proven unable to win.
@@ -166,7 +167,8 @@ class TransitionSearch:
             return []
         first, is_unbounded = waiting[0].next_subproblems(solved), waiting[0].bound == math.inf
         hurried_by = self._hurried_by
-        if hurried_by and not (is_unbounded and hurried_by == StopReason.WORK_LIMIT):
+        is_late = not has_plan and self._control.seconds_left < (1 - _FIRST_PLANS) * self._seconds
+        if is_late or (hurried_by and not (is_unbounded and hurried_by == StopReason.WORK_LIMIT)):
             furthest = max(waiting, key=lambda alternative: sum(part in solved for part in alternative.parts))
             return [] if has_plan else furthest.next_subproblems(solved, screened=False)
         if first[0].plans and not has_plan:
@@ -202,7 +204,7 @@ class TransitionSearch:
                 self._record(subproblem, result)
         open_ones = [alternative for option in (PIT, BOTH) for alternative in self.contenders(option)]
         parts = {part for alternative in (*open_ones, *self.plans) for part in alternative.parts}
-        self.solver.keep_only(parts | {replace(part, advance=None) for part in parts})
+        self.solver.end_batch(parts | {replace(part, advance=None) for part in parts})
 
     def _record(self, subproblem: Subproblem, result: SubproblemResult) -> None:
         earlier = self.solved.get(subproblem, result)

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+from pitwise_core.arrays import FloatArray
 from pitwise_core.control import WORK_PER_SECOND, Control, StopReason
 from pitwise_core.mine.pit import Pit
 from pitwise_core.mine.plans import Start
@@ -15,6 +16,7 @@ from pitwise_solver.bounds.fractional import Relaxation
 from pitwise_solver.bounds.relaxation import first_bound
 from pitwise_solver.caving import sharing
 from pitwise_solver.caving.bound import CaveBound, find_bound
+from pitwise_solver.caving.plant_prices import price_plant
 from pitwise_solver.caving.problem import CaveProblem, state
 from pitwise_solver.caving.schedule import as_plan, schedule
 from pitwise_solver.problem.candidates import find_candidates
@@ -39,6 +41,7 @@ class _RelaxedPit:
     problem: Problem  # The same, or joined with the cave's cuts.
     relaxation: Relaxation
     cuts: sharing.CaveCuts | None = None
+    mixture: tuple[Problem, Relaxation] | None = None  # As in PricedPlant.
 
 
 class SubproblemSolver:
@@ -51,6 +54,7 @@ class SubproblemSolver:
         self._pits: dict[Subproblem, _RelaxedPit] = {}
         self._designs: dict[tuple[int | None, int], PushbackDesign] = {}
         self._design_locks: dict[tuple[int | None, int], threading.Lock] = {}
+        self._plant_prices: FloatArray | None = None  # With the cave's own, to start another level from.
 
     def solve(
         self, subproblem: Subproblem, control: Control, earlier: SubproblemResult | None = None
@@ -69,8 +73,15 @@ class SubproblemSolver:
             return self._plan_pit(part, self._pits[part], control, start)
         return self._plan_joint(part, control, start)
 
-    def keep_only(self, needed: Collection[Subproblem]) -> None:
-        """Frees the other pits' problems, of which there may be one for each level and period."""
+    def end_batch(self, needed: Collection[Subproblem]) -> None:
+        """Frees the other pits' problems, of which there may be one for each level and period.
+
+        Prices pass from one level to another only here, so that no result depends on which thread ends first.
+        """
+        if priced := [
+            (_bounded(pit).bound, pit.cuts) for pit in self._pits.values() if pit.cuts and pit.mixture
+        ]:
+            self._plant_prices = max(priced, key=lambda pair: pair[0])[1].duals
         self._pits = {part: pit for part, pit in self._pits.items() if part in needed}
 
     def _bound_cave(self, part: Subproblem, control: Control) -> SubproblemResult:
@@ -86,13 +97,25 @@ class SubproblemSolver:
         return _bounded(pit)
 
     def _bound_joint(self, part: Subproblem, control: Control) -> SubproblemResult:
-        """Each round values the cave at the share of the plant that the round before gave it."""
+        """By the plant's prices. Where those do not settle, each further round values the cave at the
+        share of the plant that the round before gave it.
+        """
         limit, design, alone = self._formulate(part, control)
         cave, pit = self._cave(part), self._pits.get(replace(part, advance=None))
         bound, work = math.inf, 0.0
+        if self.orebody.cave.order == "together" and not sharing.is_tiny(cave, alone):
+            cuts = pit.cuts if pit and pit.cuts else sharing.CaveCuts.none(cave, self._plant_prices)
+            priced = price_plant(cave, alone, cuts, control.share(0.7))
+            pit = self._pits[part] = _RelaxedPit(
+                limit, design, alone, priced.problem, priced.relaxation, priced.cuts, priced.mixture
+            )
+            latest = _bounded(pit)
+            bound, work = latest.bound, latest.work
+            if priced.mixture or bound == -math.inf or control.spent(work * WORK_PER_SECOND):
+                return latest
         for done in range(_SHARING_ROUNDS):
-            cuts, relaxation = (pit.cuts, pit.relaxation) if pit else (None, None)
-            shared = sharing.share_plant(cave, alone, cuts, relaxation, control.after(work).share(0.4))
+            known, relaxation = (pit.cuts, pit.relaxation) if pit else (None, None)
+            shared = sharing.share_plant(cave, alone, known, relaxation, control.after(work).share(0.4))
             work += shared.work / WORK_PER_SECOND
             if shared.settled and done:
                 break
@@ -129,7 +152,9 @@ class SubproblemSolver:
         bounded, cave, work = self._pits[part], self._cave(part), 0.0
         assert bounded.cuts is not None
         pits = [bounded]
-        if not sharing.is_tiny(cave, bounded.alone):
+        if bounded.mixture:
+            pits.insert(0, replace(bounded, problem=bounded.mixture[0], relaxation=bounded.mixture[1]))
+        elif not sharing.is_tiny(cave, bounded.alone):
             mixed, steps = sharing.to_plan_with(cave, bounded.alone, bounded.cuts, control.share(0.3))
             work += steps / WORK_PER_SECOND
             if mixed is not None:
