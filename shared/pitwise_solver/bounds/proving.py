@@ -60,9 +60,11 @@ class Prover:
         self._solver.follow(self._guide)
         yield from self._converge(LOOSE)
         yield from self._by_period()
-        if not self._solver.within(TIGHT) and self._periods and self._is_within_reach(self._periods.bound):
+        by_period = self._periods.bound if self._periods else math.inf
+        if not self._solver.within(TIGHT):
             yield from self._converge(TIGHT)
-            yield from self._by_period()
+            if self._is_within_reach(by_period):
+                yield from self._by_period()
         if self._is_within_reach(self._solver.bound):
             yield from self._cut()
         # HiGHS cannot be held to a count of work, so under a work limit our own tree does the branching.

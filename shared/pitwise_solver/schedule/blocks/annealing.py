@@ -71,6 +71,13 @@ class AnnealingRun:
         duals: FloatArray = self._rows["dual"] / self._annealing.scale
         return duals
 
+    def estimate(self) -> float:
+        """The plan's value, less what its missed rows would cost at their prices. For comparing runs."""
+        problem, rows = self._annealing.problem, self._rows
+        used = totals(problem, self.period, whole_shares(problem, self.route))
+        missed = rows["level"] - np.clip(rows["level"], rows["lower"], rows["upper"])
+        return float((problem.worth * used).sum() - np.abs(rows["dual"] * missed).sum())
+
     def hold(
         self,
         temperature: float,

@@ -18,6 +18,10 @@ WORTH_COARSENING = 20_000  # Units.
 COARSE_SHARE = 0.3  # Of the work, for each coarser copy in turn.
 MERGED_SHARE = 0.6
 REFINING_TEMPERATURE = 0.5
+# This hot, a run forgets the relaxation's plan, which may be a blend of two unlike ways into the orebody.
+HOT_START = 25.0
+TRIAL, SHORTEST_TRIAL, MOST_TRIALS = 12_000, 10_000_000, 8  # The first is work for each unit.
+WORTH_TRIALS = 1.0  # With no coarser copy: the temperature, and so the gap, above which they pay.
 
 
 class Multilevel:
@@ -44,23 +48,52 @@ class Multilevel:
         self._coarser = Multilevel(windows.applied_to(copy.problem), *guide)
 
     def anneal(self, temperature: float, work: float, seed: int, control: Control) -> AnnealingRun:
-        """A cooled run. Where it starts hot, a coarser copy settles the plan's shape far more cheaply."""
-        period, duals, spent, copy = self.period, self.duals, 0, self._copy
-        if self._coarser and copy and temperature > REFINING_TEMPERATURE:
-            share = MERGED_SHARE if isinstance(copy, MergedPeriods) else COARSE_SHARE
-            rough = self._coarser.anneal(temperature, share * work, seed, control.share(share))
+        """A cooled run. Where it starts hot, a coarser copy or a few short trials first settle its shape."""
+        copy, coarser = self._copy, self._coarser
+        share = MERGED_SHARE if coarser and isinstance(copy, MergedPeriods) else COARSE_SHARE
+        shaping = temperature, share * work, seed, control.share(share)
+        if coarser and copy and temperature > REFINING_TEMPERATURE:
+            rough = coarser.anneal(*shaping) if coarser._coarser else coarser._best_trial(*shaping)
             if isinstance(copy, MergedPeriods):
                 period, duals = self._divided(copy, rough), copy.fine_duals(rough.duals)
             else:
-                period, duals, temperature = (
-                    self._refined(rough.period[copy.holder]),
-                    rough.duals,
-                    REFINING_TEMPERATURE,
-                )
-            spent, work = rough.work, (1 - share) * work
+                period, duals = self._refined(rough.period[copy.holder]), rough.duals
+                temperature = REFINING_TEMPERATURE
+        elif temperature > WORTH_TRIALS and self._trials(share * work) > 1:
+            rough = self._best_trial(*shaping)
+            period, duals = rough.period, rough.duals
+        else:
+            return self._cooled(self.period, self.duals, temperature, work, seed, control)
+        run = self._cooled(period, duals, temperature, (1 - share) * work, seed, control)
+        run.work += rough.work
+        return run
+
+    def _best_trial(self, temperature: float, work: float, seed: int, control: Control) -> AnnealingRun:
+        """Of a run from this temperature, and as many hot starts as the work allows."""
+        count, runs = self._trials(work), []
+        for trial in range(count):
+            heat, time = HOT_START if trial else temperature, control.share(1 / (count - trial))
+            runs.append(self._cooled(self.period, self.duals, heat, work / count, seed + trial, time))
+            if control.interrupted_by:
+                break
+        best = max(runs, key=AnnealingRun.estimate)
+        best.work = sum(run.work for run in runs)
+        return best
+
+    def _trials(self, work: float) -> int:
+        return int(np.clip(work / max(TRIAL * len(self.period), SHORTEST_TRIAL), 1, MOST_TRIALS))
+
+    def _cooled(
+        self,
+        period: IntArray,
+        duals: FloatArray,
+        temperature: float,
+        work: float,
+        seed: int,
+        control: Control,
+    ) -> AnnealingRun:
         run = AnnealingRun(self.annealing, period, duals, self.columns, seed)
         run.cool(temperature, work, control)
-        run.work += spent
         return run
 
     def _refined(self, period: IntArray) -> IntArray:
