@@ -2,8 +2,11 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import groupby
+from typing import Any
+
+import numpy as np
 
 from pitwise_core.arrays import IntArray
 from pitwise_core.errors import InputError
@@ -38,6 +41,11 @@ def expected_range(lowest: float, highest: float) -> str:
     if math.isinf(highest):
         return "a finite number" if math.isinf(lowest) else f"{lowest:g} or more"
     return f"{lowest:g} to {highest:g}"
+
+
+def span(numbers: Any, show: Callable[[float], str] = "{:.1f}".format) -> str:
+    """The least to the most, or one figure where both read the same."""
+    return " to ".join(dict.fromkeys(map(show, (np.min(numbers), np.max(numbers)))))
 
 
 def row_error(

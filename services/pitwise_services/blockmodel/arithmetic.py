@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pitwise_core.arrays import BoolArray, FloatArray
 from pitwise_core.mine.model import BlockModel
 from pitwise_core.mine.valuation import Valuation, delivered_tonnes
 from pitwise_core.mine.valuing import paid_share
 from pitwise_core.study import evaluate
 from pitwise_core.study.spec import Cost, PerBlock, StudySpec
+from pitwise_core.wording import span
 
 
 def figure(number: float) -> str:
@@ -40,16 +40,13 @@ def cut_offs(study: StudySpec, model: BlockModel, valuation: Valuation) -> Itera
             if not pays.any():
                 yield f"{destination.name}, {product.name}: earns nothing at any grade"
                 continue
-            marginal, break_even = (_span(cost + more, per_grade, pays) for more in (dumped, mining))
+            marginal, break_even = (
+                span(np.maximum(cost + more, 0)[pays] / per_grade[pays], figure) for more in (dumped, mining)
+            )
             yield (
                 f"{destination.name}, {product.name} alone: {marginal} {product.unit} to be worth "
                 f"processing once mined, {break_even} to pay for its own mining too"
             )
-
-
-def _span(cost: FloatArray, per_grade: FloatArray, rows: BoolArray) -> str:
-    grades = np.maximum(cost[rows], 0) / per_grade[rows]
-    return " to ".join(dict.fromkeys((figure(grades.min()), figure(grades.max()))))
 
 
 def block_arithmetic(study: StudySpec, model: BlockModel, valuation: Valuation) -> Iterator[str]:

@@ -15,6 +15,7 @@ from pitwise_core.study.dates import calendar_in_words
 from pitwise_core.study.simulations import realised
 from pitwise_core.study.sites import site_in_words, truck_in_words
 from pitwise_core.study.spec import PerPeriod, Range, StudySpec
+from pitwise_core.wording import span
 from pitwise_services.blockmodel.arithmetic import block_arithmetic, cut_offs, figure
 from pitwise_services.blockmodel.file_units import length_unit
 from pitwise_services.blockmodel.slips import slips, tiny_ceilings
@@ -77,16 +78,12 @@ def _stages(study: StudySpec, model: BlockModel) -> Iterator[str]:
             yield f"pushbacks.{key}: {stated}{blocks} blocks"
     if design := study.design:
         benching, ramp = design.benching, design.ramp
-        face, berm = (_span(evaluate(each, model)) for each in (benching.face_angle, benching.berm))
+        face, berm = (span(evaluate(each, model), figure) for each in (benching.face_angle, benching.berm))
         height = benching.height or model.grid.size[2]
         yield f"benches {height:g} m high, faces of {face} degrees, berms of {berm} m"
         yield f"ramps {ramp.width:g} m wide, at {ramp.gradient:.1%}, turning on {ramp.radius:g} m"
         if ramp.single_benches:
             yield f"a single lane of {ramp.single_width:g} m on the lowest {ramp.single_benches} benches"
-
-
-def _span(values: FloatArray) -> str:
-    return " to ".join(dict.fromkeys((figure(values.min()), figure(values.max()))))
 
 
 def _cave(study: StudySpec, model: BlockModel) -> Iterator[str]:

@@ -118,11 +118,12 @@ def _rivals(case: Case, order: list[Case]) -> str:
 
 def ranking_text(cases: list[Case]) -> str:
     base, order = cases[0], ranked(cases)
+    ranks = {case.name: str(rank) for rank, case in enumerate(order, 1)}
     rows = [("", "Scenario", "NPV", "Change", "Gap", "")]
     for rank, case in enumerate(order, 1):
         change = f"{(case.npv - base.npv) / abs(base.npv):+.1%}" if base.has_plan and base.npv else ""
         gap = f"{case.summary['gap']:.2%}" if "gap" in case.summary else ""
-        rivals = [str(n) for n, other in enumerate(order, 1) if other is not case and other.overlaps(case)]
+        rivals = [ranks[name] for name in rivals_of(case, order)]
         remark = f"not separated from {named(rivals)}" if rivals else ""
         npv = f"{case.npv:,.{0 if abs(case.npv) >= 1e6 else 2}f}"
         rows.append((str(rank), case.name, npv, "" if case is base else change, gap, remark))

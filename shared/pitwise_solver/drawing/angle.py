@@ -12,6 +12,7 @@ from pitwise_core.mine.model import BlockModel, Grid
 from pitwise_core.mine.valuation import Valuation
 from pitwise_core.study import categories, evaluate, slope_zones
 from pitwise_core.study.spec import DesignRules, StudySpec
+from pitwise_core.wording import span
 from pitwise_solver.graph.ground import Ground
 
 
@@ -32,7 +33,7 @@ def with_overall_angle(study: StudySpec, model: BlockModel, valuation: Valuation
     _require_steep_faces(study, model, pit[model.cell])
     flattened = replace(study.slope, ramp_run=_ramp_run(study.design, model.grid, pit))
     between, overall = (
-        _span(study, model, slope_run, pit[model.cell], capped)
+        _angles(study, model, slope_run, pit[model.cell], capped)
         for slope_run, capped in ((0.0, False), (flattened.ramp_run, True))
     )
     note = f"design: walls stand at {between} degrees between ramps, and at {overall} overall"
@@ -59,13 +60,11 @@ def _ramp_run(rules: DesignRules, grid: Grid, pit: BoolArray) -> float:
     return round(float(np.average(runs, weights=sizes)), 4) if runs else 0.0
 
 
-def _span(study: StudySpec, model: BlockModel, ramp_run: float, rows: BoolArray, capped: bool) -> str:
+def _angles(study: StudySpec, model: BlockModel, ramp_run: float, rows: BoolArray, capped: bool) -> str:
     slope = replace(study.slope, ramp_run=ramp_run, angle=study.slope.angle if capped else None)
     profiles, zone = slope_zones(slope, model)
-    angles = [
-        angle for used in np.unique(zone[rows] if rows.any() else zone) for angle in profiles[used].angles
-    ]
-    return " to ".join(dict.fromkeys(f"{angle:.1f}" for angle in (min(angles), max(angles))))
+    used = np.unique(zone[rows] if rows.any() else zone)
+    return span([angle for each in used for angle in profiles[each].angles])
 
 
 def _require_steep_faces(study: StudySpec, model: BlockModel, in_pit: BoolArray) -> None:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pitwise_core.arrays import BoolArray, FloatArray, IntArray
+from pitwise_core.arrays import BoolArray, IntArray
 from pitwise_core.mine.model import BlockModel, Grid
 from pitwise_core.study import slope_zones
 from pitwise_core.study.spec import Slope, SlopeProfile
+from pitwise_core.wording import span
 from pitwise_solver.graph.cones import Cones
 from pitwise_solver.graph.patterns import (
     achieved_angles,
@@ -50,11 +51,11 @@ class Slopes:
             return notes, warnings
         if self._slope.pattern:
             angles = achieved_angles(self.cones.patterns[0], grid.size, azimuths)
-            notes.append(f"slope pattern {self._slope.pattern}: walls stand at {_span(angles)} degrees")
+            notes.append(f"slope pattern {self._slope.pattern}: walls stand at {span(angles)} degrees")
         for profile, pattern in zip(self._profiles, self.cones.patterns, strict=False):
             angles = achieved_angles(pattern, grid.size, azimuths)
             asked = angle_towards(profile, azimuths + grid.rotation)
-            notes.append(f"slope of {_span(asked)} degrees: walls stand at {_span(angles)} on these blocks")
+            notes.append(f"slope of {span(asked)} degrees: walls stand at {span(angles)} on these blocks")
             worst = int(np.argmax(angles - asked))
             if angles[worst] - asked[worst] > _NOTICEABLY_STEEPER and self._slope.benches < grid.shape[2] - 1:
                 side = _compass(azimuths[worst] + grid.rotation)
@@ -110,11 +111,6 @@ def _wall_directions(grid: Grid) -> IntArray:
     if nz == 1 or nx == ny == 1:
         return np.array([], int)
     return np.array([90, 270]) if ny == 1 else np.array([0, 180]) if nx == 1 else np.arange(360)
-
-
-def _span(angles: FloatArray) -> str:
-    low, high = f"{angles.min():.1f}", f"{angles.max():.1f}"
-    return low if low == high else f"{low} to {high}"
 
 
 def _compass(azimuth: float) -> str:

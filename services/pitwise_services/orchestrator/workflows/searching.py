@@ -32,7 +32,7 @@ def find_plan(
     """Fills in the summary's status and bounds."""
     design = stated.design or imported.labels or steps.label_pushbacks(run, imported, stated.valuation)
     share = 1.0
-    if imported.by_bench_phase and not imported.simulations:
+    if imported.has_block_bound:
         share = min(_PLAN_SHARE, 1 - steps.block_bound_share(run, imported, most=0.25))
     budget = run.budget(stated.memory_bytes, imported.reporting_seconds, share)
     request = FindScheduleRequest(problem=stated.problem, budget=budget, start=start)
@@ -62,8 +62,7 @@ def find_plan(
     _remark_on(run, imported, audit)
     if found.HasField("without_width"):
         _compare_without_width(run, audit, audit_solution(run, imported, stated, found.without_width, design))
-    has_block_bound = imported.by_bench_phase and not (imported.held or imported.simulations)
-    if has_block_bound and not stated.leaves_rock_hanging and not run.cancelled:
+    if imported.has_block_bound and not stated.leaves_rock_hanging and not run.cancelled:
         with run.dispensable(), infeasibility.if_it_fits():
             _bound_block_by_block(run, imported, stated, audit)
     return Planned(WarmStart(problem=stated.problem, solution=found.solution), audit, design)

@@ -58,6 +58,11 @@ class Imported:
         )
 
     @property
+    def has_block_bound(self) -> bool:
+        """Whether its plan is shown beside the most that any design could reach."""
+        return self.by_bench_phase and not (self.held or self.simulations)
+
+    @property
     def reporting_seconds(self) -> float:
         """About how long the audit and the report take, their libraries' imports included.
 
@@ -160,9 +165,9 @@ def stages_of(
 def block_bound_share(run: Run, imported: Imported, most: float) -> float:
     """Of the time that is left, for the block bound beside a staged plan to get below the pit's value."""
     left = run.budget(0, imported.reporting_seconds).limits.time_limit_seconds
-    return (
-        min(most, _BLOCK_BOUND_SECONDS * imported.blocks / left) if left and not imported.simulations else 0.0
-    )
+    if not left or not imported.has_block_bound:
+        return 0.0
+    return min(most, _BLOCK_BOUND_SECONDS * imported.blocks / left)
 
 
 def label_pushbacks(run: Run, imported: Imported, valuation: Artifact | None) -> Artifact | None:
