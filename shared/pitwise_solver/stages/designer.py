@@ -28,7 +28,8 @@ _OVERRATED = 0.001  # The share of a draft's NPV that better prices may take awa
 _CROSSED = 0.3  # The share of variations that join two drafts.
 _FRESH = 0.3  # The share of the search that is for random starts.
 _REHEATED = 0.1, 0.6  # The share of good drafts that are annealed again unvaried: at first, and in the end.
-_VARIED, _POLISHED, _REFINED = 0.05, 0.3, 0.3  # The strictness from which such drafts are annealed.
+_VARIED, _REFINED = 0.05, 0.3  # The strictness from which such drafts are annealed.
+_POLISHED = 0.3, 0.45, 0.6  # In turn. A warm pass may lose what a cold one is sure to gain.
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Designer:
     def finalists(self, count: int, share: float, seeds: Sequence[Draft] = ()) -> list[Draft]:
         """The best designs on the model's own cells, for this share of the effort that is left."""
         effort, finer = self.effort(share), len(self._resolutions) - 1
-        searching = 0.9 * 0.62**finer  # Each finer level takes longer to bring within the rules.
+        searching = 0.8 * 0.68**finer  # Each finer level takes longer to bring within the rules.
         drafts = self._evolved(count, effort.share(searching), seeds)
         drafts = drafts[: 2 if math.isinf(self._control.deadline) else max(2, self._control.threads)]
         return self._refined(drafts, 0, effort.share(1 - searching))
@@ -92,7 +93,9 @@ class Designer:
         """Polished at each resolution from this one on."""
         weights = np.array([1, *(3 * 1.5**finer for finer in range(len(self._resolutions) - 1))])[level:]
         for resolution, weight in zip(self._resolutions[level:], weights / weights.sum(), strict=True):
-            drafts = self.polished(drafts, resolution, effort.share(weight))
+            passes = _POLISHED if drafts[0].resolution is resolution else (_REFINED,)
+            for strictness in passes:
+                drafts = self.polished(drafts, resolution, effort.share(weight / len(passes)), strictness)
             self._save(drafts[0], is_finalist=True)
         return drafts
 
@@ -146,7 +149,9 @@ class Designer:
                 high = count - 1
         return fitting
 
-    def polished(self, drafts: Sequence[Draft], resolution: Resolution, effort: Effort) -> list[Draft]:
+    def polished(
+        self, drafts: Sequence[Draft], resolution: Resolution, effort: Effort, strictness: float = _REFINED
+    ) -> list[Draft]:
         """Annealed on these cells from a low temperature; the best first."""
         if resolution not in self._terms:
             self._terms[resolution] = self._study_terms.at(resolution)
@@ -160,7 +165,7 @@ class Designer:
             for draft in drafts[: 1 if self._control.interrupted_by else None]
             if draft.resolution is not resolution
         ]
-        jobs = [(draft, _POLISHED) for draft in same] + [(draft, _REFINED) for draft in moved]
+        jobs = [(draft, strictness) for draft in (*same, *moved)]
         found = self._annealed(jobs, effort)
         found[: len(same)] = (max(pair, key=lambda d: d.merit) for pair in zip(found, same, strict=False))
         return sorted(found, key=lambda draft: draft.merit, reverse=True)
