@@ -120,3 +120,9 @@ def test_mineflow_pits(shared_data, file, shape, benches, value, count):
 def test_pits_from_grades_and_prices(shared_data, path, value, count):
     pit = ultimate_pit(*valued_file(shared_data / path))
     assert (pit.value, len(pit.blocks)) == (pytest.approx(value, rel=1e-6), count)
+
+
+@pytest.mark.parametrize("lowest, is_noted", [(5, True), (-5, False)])
+def test_a_pit_on_the_lowest_bench_is_noted(lowest, is_noted):
+    pit = pit_of(AT_45, grid((1, 1, 3), value=[lowest, 5, -1]))
+    assert any("lowest bench" in note for note in pit.notes) == is_noted

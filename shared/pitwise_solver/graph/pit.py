@@ -24,6 +24,9 @@ def find_pit(ground: Ground, valuation: Valuation) -> tuple[Pit, BoolArray]:
     warnings += [*ground.warnings(), *ground.slopes.cut_walls(cells)]
     if not len(blocks):
         warnings.append("the ultimate pit is empty: no block pays for itself and the rock above it")
+    benches = cells.reshape(ground.model.grid.shape[2], -1)
+    if len(benches) > 1 and benches[0].any():
+        notes.append("the pit reaches the model's lowest bench, and might go deeper in a deeper model")
     if len(valuation.distinct_periods) > 1:
         notes.append("prices or costs change over time; the ultimate pit uses those of period 1")
     return Pit(blocks, float(values[blocks].sum()), tuple(warnings), tuple(notes)), cells
