@@ -16,6 +16,7 @@ from pitwise_core.control import Control
 _STATUS = highspy.HighsModelStatus
 _GRACE_SECONDS = 0.5  # How long an interrupted HiGHS is waited for. Presolve and cuts can take minutes.
 _BRIEF = 5_000  # Coefficients. A linear program of up to this many needs no watching.
+_NODE_SECONDS = 1.5  # In numerical trouble HiGHS can refactor for a minute, and count no iterations.
 
 
 @dataclass(frozen=True)
@@ -225,7 +226,7 @@ class Highs:
 
 
 class NodeSolver(Highs):
-    """A small linear program that is solved at each node of a tree. Nothing watches the clock meanwhile."""
+    """A small linear program that is solved at each node of a tree. Nothing watches the control meanwhile."""
 
     def __init__(self, program: Program, control: Control, **options: object) -> None:
         # The dual simplex method ends early at a cutoff only when it minimises.
@@ -236,6 +237,7 @@ class NodeSolver(Highs):
         """The optimum and the iterations. It is -inf if nothing passes the cutoff, and inf if unknown."""
         highs = self._highs
         highs.setOptionValue("objective_bound", -cutoff)
+        highs.setOptionValue("time_limit", highs.getRunTime() + _NODE_SECONDS)
         highs.run()
         status, iterations = highs.getModelStatus(), max(highs.getInfo().simplex_iteration_count, 0)
         if status == _STATUS.kOptimal:

@@ -24,7 +24,8 @@ from pitwise_solver.lp import NodeSolver
 _WHOLE = 1e-8  # A larger share of a bench would be tonnes that count.
 _TRIALS = 4  # At a node, the most choices with no history whose two sides are solved before one is picked.
 _WORK_PER_ITERATION = 1.3e-6  # Times the root of the number of columns.
-_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_iteration_limit": 5_000}
+_MOST_ITERATIONS = 5_000  # A solve that fails is charged as many, since it takes as long.
+_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_iteration_limit": _MOST_ITERATIONS}
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ class RouteTree:
                 self._solver.restart(basis)
             self._held = None
             best, iterations = self._solver.best_above(-self._cutoff)
+            iterations = iterations if best < np.inf else _MOST_ITERATIONS
             charge(effort, _WORK_PER_ITERATION * math.sqrt(self._limits.shape[1]) * (iterations + 20))
             if best < np.inf:
                 break
