@@ -1,5 +1,7 @@
 """A long annealing run begins with short trials, and goes on from the best."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -46,3 +48,12 @@ def test_the_last_cooling_starts_from_the_best_trial(monkeypatch):
     assert len(set(estimates[:-1])) > 1
     assert np.array_equal(starts[-1], ends[np.argmax(estimates[:-1])])
     assert run.work == sum(works)
+
+
+def test_a_problem_may_refuse_hot_starts(monkeypatch):
+    problem, heats = random_problem(1, width=40, depth=6, periods=5, general=False), []
+    monkeypatch.setattr(AnnealingRun, "cool", lambda run, temperature, *more: heats.append(temperature))
+
+    levels_of(replace(problem, hot_starts=False)).anneal(1.2, 1e9, 0, Control())
+
+    assert heats == [1.2]

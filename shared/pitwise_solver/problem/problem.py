@@ -148,6 +148,7 @@ class Problem:
     recourse: Recourse | None = None
     guide: FloatArray | None = None  # Units x periods: the shares dug by then in a good plan, to start from.
     backfills: tuple[int, ...] = ()  # The destinations that open only when some ground is finished.
+    hot_starts: bool = True  # Whether annealing may leave the shape of the relaxation's plan.
 
     @property
     def backfill_columns(self) -> list[IntArray]:

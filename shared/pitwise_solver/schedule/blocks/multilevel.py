@@ -1,5 +1,7 @@
 """Where a fresh search sets out from: TopoSort's plan, and for a large problem its coarser copies."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pitwise_core.arrays import FloatArray, IntArray
@@ -45,7 +47,8 @@ class Multilevel:
         else:
             guide = np.zeros((copy.problem.units, problem.periods), np.float32), duals, columns
             guide[0][copy.holder] = dug
-        self._coarser = Multilevel(windows.applied_to(copy.problem), *guide)
+        coarse = replace(windows.applied_to(copy.problem), hot_starts=problem.hot_starts)
+        self._coarser = Multilevel(coarse, *guide)
 
     def anneal(self, temperature: float, work: float, seed: int, control: Control) -> AnnealingRun:
         """A cooled run. Where it starts hot, a coarser copy or a few short trials first settle its shape."""
@@ -81,7 +84,8 @@ class Multilevel:
         return best
 
     def _trials(self, work: float) -> int:
-        return int(np.clip(work / max(TRIAL * len(self.period), SHORTEST_TRIAL), 1, MOST_TRIALS))
+        most = MOST_TRIALS if self.annealing.problem.hot_starts else 1
+        return int(np.clip(work / max(TRIAL * len(self.period), SHORTEST_TRIAL), 1, most))
 
     def _cooled(
         self,

@@ -27,6 +27,7 @@ from pitwise_solver.start import periods_of
 
 FIRST_PASS = 0.35  # Its share of the time and work.
 FIRST_GAP = 0.01  # The width costs more than this, so the first pass need come no closer.
+STRICT_TARGET = 0.9  # From here, a hot start may find a richer shape that costs far more to widen.
 SECOND_LP_WORK = 100 * WORK_PER_SECOND
 
 
@@ -50,7 +51,7 @@ def search_wide(
     first.offer(incumbent.plan)
     first.tighten(incumbent.bound)
     incumbent.enter("no width")
-    search(plain, relaxation, first, start)
+    search(replace(plain, hot_starts=rule.target < STRICT_TARGET), relaxation, first, start)
     free = incumbent.without_width = first.plan
     if free is None:
         return
