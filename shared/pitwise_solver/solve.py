@@ -43,16 +43,14 @@ def solve(
             incumbent.tighten(given.bound)
         start = _from_mean_copy(problem, incumbent, given) or given
         relaxed = incumbent.relaxed = relaxation or first_bound(problem, incumbent.bounding(), start, simple)
-        incumbent.tighten(
-            -np.inf if relaxed.bound is None else relaxed.bound, relaxed.duals, relaxed.conflicts
-        )
+        incumbent.tighten(relaxed.upper_bound, relaxed.duals, relaxed.conflicts)
         if relaxed.bound is not None:
             incumbent.enter("search")
             within = replace(problem, earliest=relaxed.earliest, latest=relaxed.latest)
             if problem.backfills and problem.pushback is None:
                 relaxed = with_backfills_opened(within, relaxed, incumbent.share())
                 incumbent.count(relaxed.work * WORK_PER_SECOND)
-                incumbent.tighten(-np.inf if relaxed.bound is None else relaxed.bound)
+                incumbent.tighten(relaxed.upper_bound)
         if relaxed.bound is not None:
             _search_for(problem)(within, relaxed, incumbent, incumbent.worth_following(start))
         incumbent.finish()

@@ -24,6 +24,11 @@ class Relaxation:
     conflicts: tuple[Conflict, ...] = ()
     work: float = 0.0  # In the units of a work limit.
 
+    @property
+    def upper_bound(self) -> float:
+        """-inf if the problem is proven infeasible."""
+        return -np.inf if self.bound is None else self.bound
+
 
 def dug_by(period: IntArray, periods: int) -> FloatArray:
     """A whole-unit plan in the form of `Relaxation.dug`."""

@@ -4,7 +4,6 @@ The cave pays for what it uses of the plant. That gives a cut, and a fractional 
 is the bound, and the pit beside a mixture of those caves gives the next prices.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,7 +40,7 @@ def price_plant(cave: CaveProblem, pit: Problem, cuts: sharing.CaveCuts, control
         joint = sharing.beside_cuts(cave, pit, cuts)
         above = first_bound(joint, control.after(work))
         work += above.work
-        if best is None or _bound(above) < _bound(best[1]):
+        if best is None or above.upper_bound < best[1].upper_bound:
             best = joint, above
         if above.bound is None or found.usage is None or control.spent(work * WORK_PER_SECOND):
             break
@@ -59,10 +58,6 @@ def price_plant(cave: CaveProblem, pit: Problem, cuts: sharing.CaveCuts, control
             break
     assert best is not None
     return PricedPlant(best[0], replace(best[1], work=work), cuts, mixture)
-
-
-def _bound(relaxation: Relaxation) -> float:
-    return -math.inf if relaxation.bound is None else relaxation.bound
 
 
 def _prices(cave: CaveProblem, pit: Problem, relaxation: Relaxation) -> FloatArray:
